@@ -1,0 +1,85 @@
+"""The exceptions, and the helpers that word them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class Error(Exception):
+    """The base of every error that reflectbind raises."""
+
+
+class CompileError(Error):
+    """A shader could not be read or compiled."""
+
+
+class ReflectError(Error):
+    """A SPIR-V module is damaged, or uses something that cannot be reflected."""
+
+
+class LayoutError(Error):
+    """Stages or options disagree with one another."""
+
+
+class BindError(Error):
+    """A name, value, resource or command does not fit the shader."""
+
+
+class DeviceError(Error):
+    """Vulkan is missing, lacks a feature, or reported a failure."""
+
+
+class UnknownNameError(BindError, KeyError):
+    """A failed lookup by name; also a KeyError, so that `in` and `.get` work."""
+
+    __str__ = Exception.__str__  # KeyError would quote the message
+
+
+def plain(text: str) -> str:
+    """Spell out control characters, so that a name or path cannot drive the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def did_you_mean(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or nothing."""
+    import difflib
+
+    folded = {word.lower(): word for word in reversed(list(known)) if isinstance(word, str)}
+    close = difflib.get_close_matches(str(name).lower(), folded, n=1)
+    return f" Did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def columns(rows: Iterable[Sequence[str]]) -> str:
+    """Indented, aligned lines to follow a message."""
+    table = list(rows)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = ("   ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+    return "".join(f"\n  {line}" for line in lines)
+
+
+def choose(option: str, given: object, choices: Mapping[Any, T]) -> T:
+    """The meaning of an option's value, or an error that lists the valid ones."""
+    for name, meaning in choices.items():
+        if isinstance(given, type(name)) and given == name:
+            return meaning
+    valid = ", ".join(repr(name) for name in choices)
+    raise BindError(f"{option} cannot be {given!r}.{did_you_mean(given, choices)} Use one of: {valid}.")
+
+
+def whole_number(what: str, given: object, least: int = 0, most: int = 2**32 - 1) -> int:
+    """`given` as an int within bounds, or an error that states them."""
+    index = getattr(given, "__index__", None)
+    try:
+        if index is not None and least <= (number := int(index())) <= most:
+            return number
+    except TypeError:  # arrays have __index__ too
+        pass
+    raise BindError(f"{what} must be a whole number from {least} to {most}, not {given!r}.")
+
+
+def plural(count: int, noun: str) -> str:
+    """'1 byte', '2 bytes'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,79 @@
+"""Finding the native tools, and saying how to install those that are missing."""
+
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from reflectbind.errors import CompileError, plain
+
+BUNDLED = Path(__file__).parent / "_bundled"
+
+_CROSS_NAMES = {
+    "linux": ("libspirv-cross-c-shared.so.0", "libspirv-cross-c-shared.so"),
+    "darwin": ("libspirv-cross-c-shared.0.dylib", "libspirv-cross-c-shared.dylib"),
+    "win32": ("spirv-cross-c-shared.dll",),
+}
+_INSTALLERS = {"apt-get": "sudo apt-get install", "brew": "brew install"}
+_PACKAGES = {
+    "glslc": {"apt-get": "glslc", "brew": "shaderc"},
+    "SPIRV-Cross": {"apt-get": "libspirv-cross-c-shared0"},
+    "loader": {"apt-get": "libvulkan1", "brew": "vulkan-loader"},
+    "driver": {"apt-get": "mesa-vulkan-drivers", "brew": "molten-vk"},
+    "validation": {"apt-get": "vulkan-validationlayers", "brew": "vulkan-validationlayers"},
+}
+
+
+def install_hint(part: str) -> str:
+    """How to get `part` on this system."""
+    for manager, package in _PACKAGES[part].items():
+        if _first_program(_on_path(manager)):
+            return f"Install it with: {_INSTALLERS[manager]} {package}"
+    if part == "driver":
+        return "Install your GPU vendor's Vulkan driver, or Mesa's lavapipe to draw without a GPU."
+    return "Install the Vulkan SDK (https://vulkan.lunarg.com) and set VULKAN_SDK."
+
+
+def find_program(name: str) -> Path | None:
+    """The bundled copy of a program, else the Vulkan SDK's, else the one on the PATH."""
+    return _first_program(_in_own_folders([_executable(name)])) or _first_program(_on_path(name))
+
+
+def find_glslc() -> Path:
+    """The compiler to run."""
+    if override := os.environ.get("REFLECTBIND_GLSLC"):
+        found = _first_program(iter([Path(override), *_on_path(override)]))
+        problem = f"REFLECTBIND_GLSLC is '{plain(override)}', which is not a glslc program."
+    else:
+        found, problem = find_program("glslc"), "The GLSL compiler glslc was not found."
+    if found is None:
+        raise CompileError(f"{problem} {install_hint('glslc')}")
+    return found
+
+
+def cross_candidates() -> list[str]:
+    """What to give dlopen for SPIRV-Cross, best first."""
+    if override := os.environ.get("REFLECTBIND_SPIRV_CROSS"):
+        return [override]
+    names = _CROSS_NAMES.get(sys.platform, _CROSS_NAMES["linux"])
+    return [*(str(path) for path in _in_own_folders(list(names)) if path.is_file()), *names]
+
+
+def _executable(name: str) -> str:
+    return f"{name}.exe" if sys.platform == "win32" else name
+
+
+def _in_own_folders(names: list[str]) -> Iterator[Path]:
+    folders = [BUNDLED]
+    if sdk := os.environ.get("VULKAN_SDK"):
+        folders += [Path(sdk, part) for part in ("bin", "Bin", "lib", "Lib")]
+    return (folder / name for folder in folders for name in names)
+
+
+def _on_path(name: str) -> Iterator[Path]:
+    # shutil.which would do, but importing it is a tenth of a warm `inspect`.
+    return (Path(folder, _executable(name)) for folder in os.get_exec_path())
+
+
+def _first_program(paths: Iterator[Path]) -> Path | None:
+    return next((p.absolute() for p in paths if os.path.isfile(p) and os.access(p, os.X_OK)), None)
