@@ -1,0 +1,1 @@
+"""One stage: text, to SPIR-V, to frozen dataclasses."""

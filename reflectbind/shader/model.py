@@ -1,0 +1,182 @@
+"""What reflection finds in one stage, as plain data."""
+
+from dataclasses import dataclass, field
+
+# In pipeline order: name -> (file extension, VkShaderStageFlagBits, SPIR-V execution models)
+STAGES = {
+    "vertex": ("vert", 0x1, (0,)),
+    "tessellation_control": ("tesc", 0x2, (1,)),
+    "tessellation_evaluation": ("tese", 0x4, (2,)),
+    "geometry": ("geom", 0x8, (3,)),
+    "task": ("task", 0x40, (5267, 5364)),
+    "mesh": ("mesh", 0x80, (5268, 5365)),
+    "fragment": ("frag", 0x10, (4,)),
+    "compute": ("comp", 0x20, (5,)),
+    "raygen": ("rgen", 0x100, (5313,)),
+    "intersection": ("rint", 0x1000, (5314,)),
+    "any_hit": ("rahit", 0x200, (5315,)),
+    "closest_hit": ("rchit", 0x400, (5316,)),
+    "miss": ("rmiss", 0x800, (5317,)),
+    "callable": ("rcall", 0x2000, (5318,)),
+}
+MAX_NESTING = 64
+
+# numpy's code for a scalar -> GLSL's name for it, and the prefix of its vectors and matrices
+SCALARS = {
+    "b1": ("bool", "b"),
+    "i1": ("int8_t", "i8"),
+    "u1": ("uint8_t", "u8"),
+    "i2": ("int16_t", "i16"),
+    "u2": ("uint16_t", "u16"),
+    "i4": ("int", "i"),
+    "u4": ("uint", "u"),
+    "i8": ("int64_t", "i64"),
+    "u8": ("uint64_t", "u64"),
+    "f2": ("float16_t", "f16"),
+    "f4": ("float", ""),
+    "f8": ("double", "d"),
+}
+
+Value = bool | int | float
+
+
+def stage_flags(stages: tuple[str, ...]) -> int:
+    """Stage names as VkShaderStageFlags."""
+    return sum({STAGES[stage][1] for stage in stages})
+
+
+def glsl_type(scalar: str, shape: tuple[int, ...]) -> str:
+    """GLSL's name for a scalar, a vector, or a matrix of (rows, columns)."""
+    name, prefix = SCALARS[scalar]
+    if len(shape) == 2:
+        rows, columns = shape
+        return f"{prefix}mat{columns}" + ("" if rows == columns else f"x{rows}")
+    return f"{prefix}vec{shape[0]}" if shape else name
+
+
+def brackets(array: tuple[int | None, ...]) -> str:
+    """Array dimensions as GLSL writes them."""
+    return "".join(f"[{'' if length is None else length}]" for length in array)
+
+
+@dataclass(frozen=True)
+class Member:
+    """A member of a block or struct. The offset counts from whichever encloses it."""
+
+    name: str
+    type: str
+    offset: int
+    size: int
+    array: tuple[int | None, ...] = ()
+    array_strides: tuple[int, ...] = ()
+    matrix_stride: int = 0
+    row_major: bool = False
+    members: tuple["Member", ...] = ()
+    scalar: str = ""
+    """numpy's code for one component, such as 'f4'; empty for a struct."""
+    shape: tuple[int, ...] = ()
+    """Of one element: (), (components,) or (rows, columns)."""
+    reference: bool = False
+    """Whether it holds a buffer's address."""
+
+
+def component_strides(member: Member) -> tuple[int, ...]:
+    """The byte step along each axis of `member.shape`."""
+    step = int(member.scalar[1])
+    if len(member.shape) == 2:
+        return (member.matrix_stride, step) if member.row_major else (step, member.matrix_stride)
+    return (step,) * len(member.shape)
+
+
+def extent(member: Member, length: int = 0) -> int:
+    """Bytes from a member's first to its last: HLSL packs neighbours into the padding after it."""
+    lengths = [length if n is None else n for n in member.array]
+    if 0 in lengths:
+        return 0
+    last = sum((n - 1) * stride for n, stride in zip(lengths, member.array_strides, strict=True))
+    if not member.scalar:
+        return last + max((m.offset + extent(m) for m in member.members), default=0)
+    steps = zip(member.shape, component_strides(member), strict=True)
+    return last + sum((n - 1) * stride for n, stride in steps) + int(member.scalar[1])
+
+
+def block_size(members: tuple[Member, ...]) -> int:
+    """Where the last member ends, with a runtime array counted as empty."""
+    return max((member.offset + member.size for member in members), default=0)
+
+
+@dataclass(frozen=True)
+class ImageType:
+    """What a shader demands of an image or texel buffer."""
+
+    kind: str  # 1d, 2d, 3d, cube, array, cube_array, 1d_array, buffer or subpass
+    sampled: str  # numpy's kind: f, i or u
+    format: str | None
+    shadow: bool
+    multisampled: bool
+    attachment_index: int | None
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """One variable at a (set, binding), or a push constant block."""
+
+    name: str
+    block_name: str
+    type: str
+    set: int
+    binding: int
+    array: tuple[int | None, ...]
+    access: str
+    used: bool
+    written: bool  # unlike `access`, which is what the qualifiers allow
+    members: tuple[Member, ...]
+    used_members: frozenset[str]
+    image: ImageType | None
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A stage input or output."""
+
+    location: int
+    name: str
+    type: str
+    scalar: str
+    shape: tuple[int, ...]
+    array: tuple[int, ...]
+    component: int
+    used: bool
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A specialization constant, with the value in force."""
+
+    id: int
+    name: str
+    type: str
+    value: Value
+    scalar: str
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One entry point of one module."""
+
+    stage: str
+    file: str
+    entry_point: str
+    declarations: tuple[Declaration, ...]
+    push_block: Declaration | None
+    inputs: tuple[Variable, ...]
+    outputs: tuple[Variable, ...]
+    constants: tuple[Constant, ...]
+    workgroup_size: tuple[int, ...] | None
+    shared_bytes: int
+    capabilities: frozenset[int]
+    extensions: frozenset[str]
+    writes_addresses: bool
+    writes_point_size: bool
+    precompiled: bool
+    code: bytes = field(repr=False)

@@ -1,0 +1,92 @@
+"""Static use: which variables an entry point reaches, and which it may write.
+
+SPIRV-Cross's own analysis misses float atomics, and takes exponential time on deep call graphs.
+"""
+
+from collections import defaultdict
+
+from reflectbind.shader.module import Module, Words
+from reflectbind.shader.spirv import Op, Storage
+
+_LOCAL = 0
+_CHAINS = (Op.ACCESS_CHAIN, Op.IN_BOUNDS_ACCESS_CHAIN)
+# opcode -> the operand whose variable the result still refers to: chains, copies, texel pointers
+_DERIVES = dict.fromkeys((*_CHAINS, 60, 67, 70, 83, 5398), 2) | dict.fromkeys((4419, 4420, 4423, 4424), 3)
+# opcode -> operands only read: atomic load, array lengths, pointer comparisons, matrix loads
+_READS = dict.fromkeys((227, 68, 4457, 5359), slice(2, 3)) | dict.fromkeys((401, 402, 403), slice(2, 4))
+_READS |= {4425: slice(3, 4), 63: slice(1, 2), 64: slice(1, 2)}
+# opcode -> the operand written: stores, copies, image writes, atomics
+_WRITES = dict.fromkeys((62, 63, 64, 99, 228, 319, 4458, 5360), 0)
+_WRITES |= dict.fromkeys((*range(229, 243), 318, 5614, 5615, 6035), 2)
+# opcode -> operands that go where we do not follow: stored, passed, selected or returned pointers
+_ESCAPES = {62: slice(1, 2), Op.FUNCTION_CALL: slice(3, None), Op.SELECT: slice(3, 5), 245: slice(2, None, 2)}
+_ESCAPES |= {254: slice(0, 1), Op.EXT_INST: slice(4, None)}
+
+
+class Usage:
+    """The result for some entry points; `written` errs on the side of too much."""
+
+    def __init__(self, module: Module, *functions: int) -> None:
+        self.used: set[int] = set()
+        self.written: set[int] = set()
+        self.writes_addresses = False
+        self._module = module
+        self._members: defaultdict[int, set[int]] = defaultdict(set)
+        self._used_whole: set[int] = set()
+        self._roots = {id: id for id in module.variables}
+
+        pending, seen = list(set(functions)), set(functions)
+        while pending:
+            for op, operands in module.functions[pending.pop()]:
+                if op == Op.FUNCTION_CALL and operands[2] not in seen:
+                    seen.add(operands[2])
+                    pending.append(operands[2])
+                self._visit(op, operands)
+
+    def uses_member(self, variable: int, index: int) -> bool:
+        """Whether a member of a block may be reached."""
+        return variable in self._used_whole or index in self._members[variable]
+
+    def _visit(self, op: int, operands: Words) -> None:
+        module, roots = self._module, self._roots
+        if op in _DERIVES:
+            base = operands[_DERIVES[op]]
+            index = module.values.get(operands[3]) if op in _CHAINS and len(operands) > 3 else None
+            if base in module.variables and index and index[0] == Op.CONSTANT:
+                self.used.add(base)
+                self._members[base].add(index[2][0])
+            else:
+                self._use(base)
+            if base in roots:
+                roots[operands[1]] = roots[base]
+        elif op in (Op.LOAD, Op.COMPOSITE_EXTRACT):
+            self._use(operands[2])
+            variable = module.variables.get(roots.get(operands[2], _LOCAL))
+            if variable and variable.storage == Storage.UNIFORM_CONSTANT:  # images are written by handle
+                roots[operands[1]] = roots[operands[2]]
+        elif op in (Op.VARIABLE, Op.FUNCTION_PARAMETER):
+            kind, parts = module.types.get(operands[0], (0, ()))
+            if kind != Op.TYPE_POINTER or parts[0] != Storage.PHYSICAL:
+                roots[operands[1]] = _LOCAL
+        elif op != Op.EXT_INST or not module.imports[operands[2]].startswith("NonSemantic."):
+            self._access(op, operands)
+
+    def _access(self, op: int, operands: Words) -> None:
+        if op in _READS:
+            for id in operands[_READS[op]]:
+                self._use(id)
+        if op in _WRITES:
+            self._write(operands[_WRITES[op]])
+            self.writes_addresses |= operands[_WRITES[op]] not in self._roots
+        if op in _ESCAPES:
+            for id in operands[_ESCAPES[op]]:
+                self._write(id)
+
+    def _use(self, id: int) -> None:
+        if id in self._module.variables:
+            self.used.add(id)
+            self._used_whole.add(id)
+
+    def _write(self, id: int) -> None:
+        self._use(id)
+        self.written.add(self._roots.get(id, _LOCAL))
