@@ -1,0 +1,1 @@
+"""Stages to a Program; names to slots; values to and from bytes."""

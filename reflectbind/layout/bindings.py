@@ -1,0 +1,189 @@
+"""Merging what the stages declare at each (set, binding)."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+from reflectbind.errors import LayoutError, plural
+from reflectbind.layout.blocks import clash, merge_members, minimum_size, runtime_array, same_bytes, spelled
+from reflectbind.layout.names import Key
+from reflectbind.shader.model import Declaration, Member, Stage, block_size
+
+# Each name is the VkDescriptorType in lower case, without its prefix.
+DESCRIPTOR_TYPES = {
+    "sampler": 0,
+    "combined_image_sampler": 1,
+    "sampled_image": 2,
+    "storage_image": 3,
+    "uniform_texel_buffer": 4,
+    "storage_texel_buffer": 5,
+    "uniform_buffer": 6,
+    "storage_buffer": 7,
+    "uniform_buffer_dynamic": 8,
+    "storage_buffer_dynamic": 9,
+    "input_attachment": 10,
+    "acceleration_structure": 1000150000,
+}
+_COMBINABLE = {"sampler", "sampled_image", "combined_image_sampler"}
+
+
+@dataclass(frozen=True)
+class Binding:
+    """Everything the stages of a program say about one (set, binding)."""
+
+    set: int
+    binding: int
+    name: str
+    names: tuple[str, ...]
+    type: str
+    count: int | None
+    stages: tuple[str, ...]
+    used: bool
+    access: str
+    size: int
+    members: tuple[Member, ...]
+    _declarations: tuple[Declaration, ...] = field(repr=False)
+
+
+def is_block(binding: Binding) -> bool:
+    """Whether it is a uniform or storage buffer."""
+    return binding.type.startswith(("uniform_buffer", "storage_buffer"))
+
+
+def is_dynamic(binding: Binding) -> bool:
+    """Whether its offset is given when the set is bound."""
+    return binding.type.endswith("_dynamic")
+
+
+def is_unbounded(binding: Binding) -> bool:
+    """Whether the shader leaves the length of the descriptor array open."""
+    return any(None in declaration.array for declaration in binding._declarations)
+
+
+def label(binding: Binding) -> str:
+    """How messages refer to it."""
+    return repr(binding.name) if binding.name else f"({binding.set}, {binding.binding})"
+
+
+def spellings(binding: Binding) -> tuple[Key, ...]:
+    """The keys it answers to."""
+    return (*binding.names, (binding.set, binding.binding))
+
+
+def members_for(binding: Binding, key: object) -> tuple[Member, ...]:
+    """The block as seen under a name: aliases of one binding may lay it out differently."""
+    for declaration in binding._declarations:
+        if key in (declaration.name, declaration.block_name) and not set(declaration.members) <= set(binding.members):
+            return declaration.members
+    return binding.members
+
+
+def needed_size(binding: Binding) -> int:
+    """The smallest buffer that serves every declaration."""
+    return max(minimum_size(declaration.members) for declaration in binding._declarations)
+
+
+def summary(binding: Binding) -> tuple[str, str]:
+    """Where it is and what it is, for the tables in messages."""
+    what = binding.type.replace("_", " ")
+    if binding.count != 1:
+        what = f"{binding.count or 'unbounded'} x {what}"
+    if tail := runtime_array(binding.members):
+        what += f", {f'{tail.offset} + ' if tail.offset else ''}{tail.array_strides[0]} bytes per element"
+    elif binding.members:
+        what += f", {plural(binding.size, 'byte')}"
+    return f"set {binding.set}, binding {binding.binding}", what
+
+
+def pool_sizes(bindings: Iterable[Binding]) -> dict[str, int]:
+    """How many descriptors of each type one copy of these bindings takes."""
+    sizes: dict[str, int] = {}
+    for binding in bindings:
+        sizes[binding.type] = sizes.get(binding.type, 0) + (binding.count or 0)
+    return sizes
+
+
+def merge_bindings(stages: Sequence[Stage], warnings: list[str]) -> list[Binding]:
+    """One Binding per (set, binding), in order."""
+    groups: dict[tuple[int, int], list[tuple[Stage, Declaration]]] = {}
+    for stage in stages:
+        for declaration in stage.declarations:
+            groups.setdefault((declaration.set, declaration.binding), []).append((stage, declaration))
+    return [_merge(groups[place], warnings) for place in sorted(groups)]
+
+
+def with_options(binding: Binding, dynamic: bool, count: object) -> Binding:
+    """Apply what the shader cannot say."""
+    if dynamic:
+        if not is_block(binding):
+            raise LayoutError(f"Only buffers can be dynamic, and {label(binding)} is a {summary(binding)[1]}.")
+        binding = replace(binding, type=binding.type + "_dynamic")
+    if count is not None:
+        if binding.count is not None:
+            raise LayoutError(f"counts is for unbounded arrays, and the shader gives {label(binding)} {binding.count}.")
+        least = max(_count(declaration) or 1 for declaration in binding._declarations)
+        number = count.__index__() if hasattr(count, "__index__") else 0
+        if not least <= number < 2**32:
+            raise LayoutError(f"The count of {label(binding)} must be a whole number from {least} up, not {count!r}.")
+        binding = replace(binding, count=number)
+    return binding
+
+
+def _count(declaration: Declaration) -> int | None:
+    return None if None in declaration.array else math.prod(length or 0 for length in declaration.array)
+
+
+def _merge(group: list[tuple[Stage, Declaration]], warnings: list[str]) -> Binding:
+    declarations = tuple(declaration for _, declaration in group)
+    first = declarations[0]
+    distinct = {(stage.stage, d.type, d.block_name, d.members): (stage, d) for stage, d in reversed(group)}
+    for one, other in combinations(list(reversed(distinct.values()))[:64], 2):
+        _compare(one, other, warnings)
+
+    types = {declaration.type for declaration in declarations}
+    counts = [_count(declaration) for declaration in declarations]
+    accesses = {d.access for d in declarations if d.used} or {d.access for d in declarations}
+    names = [d.name for d in sorted(declarations, key=lambda d: d.type == "sampler")]
+    names = list(dict.fromkeys(filter(None, names + [d.block_name for d in declarations])))
+    members = merge_members([declaration.members for declaration in declarations])
+    return Binding(
+        set=first.set,
+        binding=first.binding,
+        name=names[0] if names else "",
+        names=tuple(names),
+        type=first.type if len(types) == 1 else "combined_image_sampler",
+        count=None if None in counts else max(count or 0 for count in counts),
+        stages=tuple(dict.fromkeys(stage.stage for stage, _ in group)),
+        used=any(declaration.used for declaration in declarations),
+        access=accesses.pop() if len(accesses) == 1 else "read_write",
+        size=max(block_size(declaration.members) for declaration in declarations),
+        members=members,
+        _declarations=declarations,
+    )
+
+
+def _compare(one: tuple[Stage, Declaration], other: tuple[Stage, Declaration], warnings: list[str]) -> None:
+    (stage_a, a), (stage_b, b) = one, other
+    place = f"set {a.set}, binding {a.binding}"
+    side_a, side_b = (f"'{d.name or d.block_name or '(unnamed)'}' in {stage.file}" for stage, d in (one, other))
+    if a.type != b.type and not {a.type, b.type} <= _COMBINABLE:
+        kind_a, kind_b = a.type.replace("_", " "), b.type.replace("_", " ")
+        raise LayoutError(
+            f"Conflict at {place}: {side_a} is a {kind_a}, but {side_b} is a {kind_b}. "
+            "Give one of them another binding."
+        )
+    if stage_a is stage_b:  # aliases within a stage are deliberate
+        return
+    theirs = {member.name: member for member in b.members}
+    for mine in a.members:
+        if mine.name in theirs and not mine.name.startswith("_m") and not same_bytes(mine, theirs[mine.name]):
+            raise LayoutError(
+                f"Conflict at {place}: {side_a} has {spelled(mine)}, but {side_b} has {spelled(theirs[mine.name])}. "
+                "Declare the block once, in an include."
+            )
+    if pair := clash(a.members, b.members):
+        warnings.append(
+            f"{side_a} and {side_b} are one buffer ({place}) laid out in two ways: "
+            f"{spelled(pair[0])} shares bytes with {spelled(pair[1])}."
+        )

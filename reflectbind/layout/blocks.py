@@ -1,0 +1,82 @@
+"""Comparing and measuring the byte layout of blocks."""
+
+from collections.abc import Sequence
+
+from reflectbind.shader.model import Member, block_size, brackets, extent
+
+Members = tuple[Member, ...]
+
+
+def runtime_array(members: Members) -> Member | None:
+    """The member whose length the buffer decides."""
+    return next((member for member in members if member.array[:1] == (None,)), None)
+
+
+def sized_for(members: Members, length: int) -> int:
+    """The bytes a block takes with `length` elements in its runtime array."""
+    tail = runtime_array(members)
+    return max(block_size(members), tail.offset + length * tail.array_strides[0] if tail else 0)
+
+
+def length_in(members: Members, size: int) -> int:
+    """How many elements of the runtime array fit in a buffer of `size` bytes."""
+    tail = runtime_array(members)
+    return max(size - tail.offset, 0) // tail.array_strides[0] if tail else 0
+
+
+def minimum_size(members: Members) -> int:
+    """The smallest buffer a shader can use: a runtime array needs one element."""
+    return sized_for(members, 1)
+
+
+def spelled(member: Member) -> str:
+    """A member as messages show it."""
+    major = "row_major " if member.row_major else ""
+    stride = f", stride {member.array_strides[0]}" if member.array else ""
+    return f"{major}{member.type} {member.name}{brackets(member.array)} at offset {member.offset}{stride}"
+
+
+def same_bytes(a: Member, b: Member) -> bool:
+    """Whether two members put the same types in the same places, whatever they are called."""
+    lengths_agree = a.array[1:] == b.array[1:] and (a.array == b.array or None in a.array + b.array)
+    return (
+        (a.offset, a.scalar, a.shape, a.array_strides) == (b.offset, b.scalar, b.shape, b.array_strides)
+        and (a.matrix_stride, a.row_major) == (b.matrix_stride, b.row_major)
+        and lengths_agree
+        and disagreement(a.members, b.members) is None
+        and len(a.members) == len(b.members)
+    )
+
+
+def disagreement(wanted: Members, given: Members) -> tuple[Member, Member | None] | None:
+    """The first wanted member that `given` lays out otherwise, with what it has instead."""
+    by_name = {member.name: member for member in given if not member.name.startswith("_m")}
+    by_offset = {member.offset: member for member in given}
+    for member in wanted:
+        counterpart = by_name.get(member.name) or by_offset.get(member.offset)
+        if counterpart is None or not same_bytes(member, counterpart):
+            return member, counterpart
+    return None
+
+
+def overlap(a: Member, b: Member) -> bool:
+    """Whether two members of one block share bytes."""
+    return a.offset < b.offset + extent(b, 2**32) and b.offset < a.offset + extent(a, 2**32)
+
+
+def clash(first: Members, second: Members) -> tuple[Member, Member] | None:
+    """Two members that share bytes without agreeing on them."""
+    known = set(first)
+    pairs = ((a, b) for b in second if b not in known for a in first)
+    return next(((a, b) for a, b in pairs if overlap(a, b) and not same_bytes(a, b)), None)
+
+
+def merge_members(views: Sequence[Members]) -> Members:
+    """The largest view of a block, plus what the others declare in its gaps."""
+    ordered = sorted(dict.fromkeys(views), key=block_size, reverse=True)
+    merged = {member.name: member for member in ordered[0]}
+    for view in ordered[1:]:
+        for member in view:
+            if member.name not in merged and not any(overlap(member, other) for other in merged.values()):
+                merged[member.name] = member
+    return tuple(merged.values())

@@ -1,0 +1,63 @@
+"""How stages connect: which may go together, and whether each feeds the next."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from reflectbind.errors import LayoutError
+from reflectbind.shader.members import column_count, locations_per_column
+from reflectbind.shader.model import STAGES, Stage, Variable
+
+_RAY_TRACING = {"raygen", "intersection", "any_hit", "closest_hit", "miss", "callable"}
+_FAMILIES = (
+    {"vertex", "tessellation_control", "tessellation_evaluation", "geometry", "fragment"},
+    {"task", "mesh", "fragment"},
+    {"compute"},
+    _RAY_TRACING,
+)
+_FEEDS = {
+    "vertex": ("tessellation_control", "geometry", "fragment"),
+    "tessellation_control": ("tessellation_evaluation",),
+    "tessellation_evaluation": ("geometry", "fragment"),
+    "geometry": ("fragment",),
+    "mesh": ("fragment",),
+}
+
+
+def can_link(stages: Sequence[str]) -> bool:
+    """Whether these stages can be one pipeline."""
+    single = [stage for stage in stages if stage not in _RAY_TRACING]
+    return len(set(single)) == len(single) and any(set(stages) <= family for family in _FAMILIES)
+
+
+def connect(stages: Sequence[Stage], warnings: list[str]) -> tuple[Stage, ...]:
+    """The stages in pipeline order, once every input is known to have its output."""
+    if not can_link([stage.stage for stage in stages]):
+        listed = ", ".join(f"{stage.file} ({stage.stage})" for stage in stages)
+        raise LayoutError(
+            f"These cannot be one program: {listed}. A program has one shader per stage, and compute stands alone."
+        )
+    ordered = sorted(stages, key=lambda stage: list(STAGES).index(stage.stage))
+    for before, after in pairwise(ordered):
+        if after.stage in _FEEDS.get(before.stage, ()):
+            outputs = _by_location(before.outputs)
+            for place, wanted in _by_location(after.inputs).items():
+                _match(before, outputs.get(place), after, wanted, warnings)
+    return tuple(ordered)
+
+
+def _by_location(variables: Sequence[Variable]) -> dict[tuple[int, int], Variable]:
+    return {
+        (variable.location + column * locations_per_column(variable), variable.component): variable
+        for variable in variables
+        for column in range(column_count(variable))
+    }
+
+
+def _match(before: Stage, given: Variable | None, after: Stage, wanted: Variable, warnings: list[str]) -> None:
+    reads = f"{after.file} takes {wanted.type} '{wanted.name}' at location {wanted.location}"
+    if given is None:
+        raise LayoutError(f"{reads}, but {before.file} has no output there. Add the output, or remove the input.")
+    if (given.scalar, given.shape[:1]) != (wanted.scalar, wanted.shape[:1]):
+        raise LayoutError(f"{reads}, but {before.file} writes {given.type} '{given.name}' there. Make the types equal.")
+    if wanted.used and not given.used:
+        warnings.append(f"{reads}, but {before.file} never assigns '{given.name}'.")

@@ -1,0 +1,88 @@
+"""What a program asks of a device, under the names of VkPhysicalDeviceLimits."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from reflectbind.layout.bindings import label, pool_sizes
+from reflectbind.layout.program import Program, set_count
+from reflectbind.layout.push import push_ranges
+from reflectbind.shader.members import column_count, locations_per_column
+from reflectbind.shader.model import Stage, Variable
+
+_COUNTED = {
+    "Samplers": ("sampler", "combined_image_sampler"),
+    "UniformBuffers": ("uniform_buffer", "uniform_buffer_dynamic"),
+    "StorageBuffers": ("storage_buffer", "storage_buffer_dynamic"),
+    "SampledImages": ("combined_image_sampler", "sampled_image", "uniform_texel_buffer"),
+    "StorageImages": ("storage_image", "storage_texel_buffer"),
+    "InputAttachments": ("input_attachment",),
+}
+_DYNAMIC = {"UniformBuffersDynamic": ("uniform_buffer_dynamic",), "StorageBuffersDynamic": ("storage_buffer_dynamic",)}
+
+# The least that the specification's Required Limits table allows a Vulkan 1.3 device
+GUARANTEED = {
+    "maxBoundDescriptorSets": 4,
+    "maxPushConstantsSize": 128,
+    "maxUniformBufferRange": 16384,
+    "maxStorageBufferRange": 2**27,
+    "maxPerStageResources": 128,
+    **dict(zip((f"maxPerStageDescriptor{kind}" for kind in _COUNTED), (16, 12, 4, 16, 4, 4), strict=True)),
+    **dict(
+        zip((f"maxDescriptorSet{kind}" for kind in _COUNTED | _DYNAMIC), (96, 72, 24, 96, 24, 4, 8, 4), strict=True)
+    ),
+    "maxVertexInputAttributes": 16,
+    "maxVertexOutputComponents": 64,
+    "maxFragmentInputComponents": 64,
+    "maxFragmentOutputAttachments": 4,
+    "maxComputeSharedMemorySize": 16384,
+    "maxComputeWorkGroupInvocations": 128,
+    "maxComputeWorkGroupSize[0]": 128,
+    "maxComputeWorkGroupSize[1]": 128,
+    "maxComputeWorkGroupSize[2]": 64,
+}
+
+
+def exceeded(program: Program, limit: Callable[[str], int]) -> Iterator[tuple[str, int, str]]:
+    """Each limit that the program is over: its name, its value, and what the program needs."""
+    for name, amount, what in _demands(program):
+        if amount > limit(name):
+            yield name, limit(name), what.format(f"{amount:,}")
+
+
+def _demands(program: Program) -> Iterator[tuple[str, int, str]]:
+    yield "maxBoundDescriptorSets", set_count(program), "{} descriptor sets"
+    push_end = max((r.offset + r.size for r in push_ranges(program.push_constants)), default=0)
+    yield "maxPushConstantsSize", push_end, "{} bytes of push constants"
+    bindings = list(program.bindings.values())
+    for binding in bindings:
+        name = "maxUniformBufferRange" if binding.type.startswith("uniform") else "maxStorageBufferRange"
+        yield name, binding.size, "{} bytes in " + label(binding).replace("{", "{{").replace("}", "}}")
+    for stage in program._stages:
+        sizes = pool_sizes(binding for binding in bindings if stage.stage in binding.stages)
+        for kind, types in _COUNTED.items():
+            count = sum(sizes.get(type, 0) for type in types)
+            yield f"maxPerStageDescriptor{kind}", count, f"{{}} such descriptors in the {stage.stage} stage"
+        count = sum(sizes.values()) - sizes.get("sampler", 0)
+        yield "maxPerStageResources", count, f"{{}} resources in the {stage.stage} stage"
+        yield from _stage_demands(stage)
+    sizes = pool_sizes(bindings)
+    for kind, types in (_COUNTED | _DYNAMIC).items():
+        yield f"maxDescriptorSet{kind}", sum(sizes.get(type, 0) for type in types), "{} such descriptors"
+
+
+def _stage_demands(stage: Stage) -> Iterator[tuple[str, int, str]]:
+    if stage.stage == "vertex":
+        yield "maxVertexInputAttributes", _locations(stage.inputs), "{} vertex input locations"
+        yield "maxVertexOutputComponents", 4 * _locations(stage.outputs), "{} vertex output components"
+    elif stage.stage == "fragment":
+        yield "maxFragmentInputComponents", 4 * _locations(stage.inputs), "{} fragment input components"
+        yield "maxFragmentOutputAttachments", _locations(stage.outputs), "{} colour outputs"
+    elif stage.stage == "compute" and stage.workgroup_size:
+        yield "maxComputeSharedMemorySize", stage.shared_bytes, "{} bytes of shared memory"
+        yield "maxComputeWorkGroupInvocations", math.prod(stage.workgroup_size), "{} threads in a workgroup"
+        for axis, size in enumerate(stage.workgroup_size):
+            yield f"maxComputeWorkGroupSize[{axis}]", size, f"a workgroup size of {{}} in {'xyz'[axis]}"
+
+
+def _locations(variables: tuple[Variable, ...]) -> int:
+    return max((v.location + column_count(v) * locations_per_column(v) for v in variables), default=0)

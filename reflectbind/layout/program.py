@@ -1,0 +1,151 @@
+"""The Program: linked stages, and everything Vulkan needs to know about them."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from reflectbind.errors import LayoutError, UnknownNameError, choose
+from reflectbind.layout.bindings import Binding, label, merge_bindings, spellings, summary, with_options
+from reflectbind.layout.interface import connect
+from reflectbind.layout.names import Key, Names
+from reflectbind.layout.push import PushBlock, PushMember, push_blocks, push_members
+from reflectbind.shader.model import Constant, Member, Stage, Variable
+
+if TYPE_CHECKING:
+    from reflectbind.layout.load import Request
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Program:
+    """The reflected interface of one pipeline. Made by `load`; immutable."""
+
+    stages: tuple[str, ...]
+    bindings: Names[Binding]
+    push_constants: tuple[PushBlock, ...]
+    inputs: tuple[Variable, ...]
+    outputs: tuple[Variable, ...]
+    constants: tuple[Constant, ...]
+    workgroup_size: tuple[int, ...] | None
+    warnings: tuple[str, ...]
+    _title: str
+    _stages: tuple[Stage, ...]
+    _push_members: Names[PushMember]
+    _request: "Request"
+    _files: Mapping[Path, bytes | None] = field(default_factory=dict)
+
+    # Reports are a layer above this one; the package's __init__ connects them.
+    _reports: ClassVar[Callable[[], Any]]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `reflectbind inspect --json` prints."""
+        return {
+            "schema": 1,
+            "stages": [_pick(stage, "stage file entry_point") for stage in self._stages],
+            "bindings": [
+                _pick(binding, "set binding name names type count stages used access size members")
+                for binding in self.bindings.values()
+            ],
+            "push_constants": [_pick(block, "name stages offset size members") for block in self.push_constants],
+            "inputs": [_pick(variable, "location name type") for variable in self.inputs],
+            "outputs": [_pick(variable, "location name type") for variable in self.outputs],
+            "constants": [_pick(constant, "id name type value") for constant in self.constants],
+            "workgroup_size": _jsonable(self.workgroup_size),
+            "warnings": list(self.warnings),
+        }
+
+    def spirv(self, stage: str) -> bytes:
+        """A stage's compiled code, for making a VkShaderModule of your own."""
+        return choose("stage", stage, {each.stage: each.code for each in self._stages})
+
+    def __repr__(self) -> str:
+        return f"<Program {self._title}>"
+
+    def __rich__(self) -> Any:
+        return Program._reports().report(self)
+
+    def _repr_html_(self) -> str:
+        return str(Program._reports().html(self))
+
+
+def set_count(program: Program) -> int:
+    """How many set layouts the pipeline layout has; gaps count, as empty ones."""
+    return max((binding.set for binding in program.bindings.values()), default=-1) + 1
+
+
+def sets(program: Program) -> list[list[Binding]]:
+    """The bindings of each set."""
+    grouped: list[list[Binding]] = [[] for _ in range(set_count(program))]
+    for binding in program.bindings.values():
+        grouped[binding.set].append(binding)
+    return grouped
+
+
+def vertex_inputs(program: Program) -> tuple[Variable, ...]:
+    """The inputs that vertex buffers feed."""
+    return program.inputs if program.stages[0] == "vertex" else ()
+
+
+def require_counts(program: Program) -> None:
+    """A layout cannot be made while an array is unbounded."""
+    for key, binding in program.bindings.items():
+        if binding.count is None:
+            raise LayoutError(
+                f"{label(binding)} is an unbounded array in {program._title}. Say how many descriptors it holds, "
+                f"as in counts={{{key!r}: 16}}, or --count on the command line."
+            )
+
+
+def link(stages: Sequence[Stage], request: "Request", files: Mapping[Path, bytes | None]) -> Program:
+    """Merge stages, and apply the request's `dynamic` and `counts`."""
+    warnings: list[str] = []
+    ordered = connect(stages, warnings)
+    title = " + ".join(dict.fromkeys(os.path.basename(stage.file) for stage in ordered))
+    pushed = push_members(title, ordered, warnings)
+    declared = _named(title, merge_bindings(ordered, warnings), pushed)
+    try:
+        dynamic = [declared[key] for key in request.dynamic]
+        counts = {id(declared[key]): count for key, count in request.counts.items()}
+    except UnknownNameError as error:
+        raise LayoutError(str(error)) from None
+    bindings = [with_options(b, b in dynamic, counts.get(id(b))) for b in declared.values()]
+    constants = {(c.id, c.name): c for stage in reversed(ordered) for c in stage.constants}
+    return Program(
+        stages=tuple(stage.stage for stage in ordered),
+        bindings=_named(title, bindings, pushed),
+        push_constants=push_blocks(ordered),
+        inputs=ordered[0].inputs,
+        outputs=ordered[-1].outputs,
+        constants=tuple(constants[key] for key in sorted(constants)),
+        workgroup_size=next((stage.workgroup_size for stage in ordered if stage.workgroup_size), None),
+        warnings=tuple(dict.fromkeys(warnings)),
+        _title=title,
+        _stages=ordered,
+        _push_members=pushed,
+        _request=request,
+        _files=files,
+    )
+
+
+def _named(title: str, bindings: list[Binding], pushed: Iterable[Key]) -> Names[Binding]:
+    hints = {
+        member.name: f" That is a member of {label(binding)}; bind the whole block."
+        for binding in bindings
+        for member in binding.members
+    }
+    hints |= {str(key): " That is a push constant; use push()." for key in pushed}
+    return Names(title, "resource", ((b, spellings(b), summary(b)) for b in bindings), hints)
+
+
+def _pick(item: object, keys: str) -> dict[str, Any]:
+    return {key: _jsonable(getattr(item, key)) for key in keys.split()}
+
+
+def _jsonable(value: object) -> Any:
+    if isinstance(value, Member):
+        return _pick(value, "name type offset size array array_strides matrix_stride row_major members")
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)  # JSON has no such numbers
+    return [_jsonable(part) for part in value] if isinstance(value, tuple) else value

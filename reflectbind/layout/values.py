@@ -1,0 +1,76 @@
+"""Checking that a value fits a shader type, with no silent conversion."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reflectbind.errors import BindError
+
+Array = NDArray[Any]
+
+
+def as_numbers(value: object, scalar: str, shape: tuple[int, ...], what: str) -> Array:
+    """`value` as an array of this shape, whose every element `scalar` can hold. It is not copied if it need not be."""
+    dtype = np.dtype(scalar)
+    try:
+        array = np.asarray(value)
+        wide = dtype.kind in "iu" and dtype.itemsize == 8 and array.dtype.kind == "f"
+        if array.dtype == object or (wide and not isinstance(value, np.ndarray)):
+            array = _from_objects(np.array(value, dtype=object), dtype, what)
+    except (ValueError, TypeError, OverflowError):
+        raise BindError(f"{what} takes {_expected(shape)}, but was given {_brief(value)}.") from None
+    if array.dtype.kind not in "biuf":
+        raise BindError(f"{what} takes {_expected(shape)}, but was given {_brief(value)}.")
+    if array.shape != shape:
+        if array.size == 0 and 0 in shape:
+            return np.zeros(shape, dtype)
+        swapped = len(shape) > 1 and array.shape == (*shape[:-2], shape[-1], shape[-2])
+        hint = " Matrices are m[row, column]; is it transposed?" if swapped else ""
+        raise BindError(f"{what} takes {_expected(shape)}, but was given {_expected(array.shape)}.{hint}")
+    if array.size and not np.can_cast(array.dtype, dtype):
+        return _narrowed(array, dtype, what)
+    return array
+
+
+def _narrowed(array: Array, dtype: np.dtype[Any], what: str) -> Array:
+    if dtype.kind == "f":
+        try:
+            with np.errstate(over="raise", under="ignore", invalid="ignore"):
+                return array.astype(dtype)
+        except FloatingPointError:
+            raise BindError(f"{what} was given a number beyond the range of {dtype}.") from None
+    if array.dtype.kind == "f":
+        fractions = array[~np.isfinite(array) | (array != np.trunc(array))]
+        if fractions.size:
+            raise BindError(f"{what} takes whole numbers, but was given {fractions.flat[0]}.")
+    _check_range(int(array.min()), int(array.max()), dtype, what)
+    return array
+
+
+def _check_range(lowest: int, highest: int, dtype: np.dtype[Any], what: str) -> None:
+    limits = np.iinfo(dtype)
+    if lowest < limits.min or highest > limits.max:
+        bad = lowest if lowest < limits.min else highest
+        raise BindError(f"{what} takes numbers from {limits.min} to {limits.max}, but was given {bad}.")
+
+
+def _from_objects(objects: Array, dtype: np.dtype[Any], what: str) -> Array:
+    """Python integers too large for numpy to guess a type, and buffers standing for their address."""
+    items = [getattr(item, "address", item) if dtype == np.uint64 else item for item in objects.flat]
+    if not all(isinstance(item, int | float | np.number) for item in items):
+        raise TypeError
+    if dtype.kind == "f" or any(item % 1 for item in items):
+        return np.array(items, np.float64).reshape(objects.shape)
+    whole = [int(item) for item in items]
+    _check_range(min(whole, default=0), max(whole, default=0), dtype, what)
+    return np.array(whole, dtype).reshape(objects.shape)
+
+
+def _expected(shape: tuple[int, ...]) -> str:
+    return f"shape {shape}" if shape else "one number"
+
+
+def _brief(value: object) -> str:
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."
