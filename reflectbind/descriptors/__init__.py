@@ -1,0 +1,1 @@
+"""A Program and anyone's VkDevice to layouts, pools and written sets."""

@@ -1,0 +1,73 @@
+"""The checks and descriptor bytes that our own resources and foreign handles have in common."""
+
+import struct
+from typing import Any
+
+from reflectbind.descriptors.core import Descriptors
+from reflectbind.errors import BindError, plural
+from reflectbind.layout.bindings import Binding, is_dynamic, label, needed_size, summary
+from reflectbind.layout.blocks import runtime_array
+
+_WHOLE_SIZE = 2**64 - 1
+_three_words = struct.Struct("3Q").pack
+
+
+def wrong_kind(binding: Binding, wanted: str, value: object) -> BindError:
+    """The error for a value of the wrong kind."""
+    place, what = summary(binding)
+    given = f"({', '.join(map(_kind, value))})" if isinstance(value, tuple) else _kind(value)
+    return BindError(f"{label(binding)} ({place}: {what}) takes {wanted}, but was given {given}.")
+
+
+def _kind(value: object) -> str:
+    return "None" if value is None else f"a {getattr(value, '_noun', type(value).__name__)}"
+
+
+def check_size(binding: Binding, size: int, limits: Any) -> int:
+    """Refuse a buffer that cannot hold the block. Returns how much of it the shader gets to see."""
+    needed = needed_size(binding)
+    open_ended = any(runtime_array(declaration.members) for declaration in binding._declarations)
+    if size < needed:
+        why = ", with one element in its runtime array" if open_ended else ""
+        raise BindError(f"{label(binding)} needs at least {plural(needed, 'byte')}{why}, but was given {size:,}.")
+    limit = "maxUniformBufferRange" if binding.type.startswith("uniform") else "maxStorageBufferRange"
+    if open_ended and size > getattr(limits, limit):
+        raise BindError(
+            f"{label(binding)} was given {size:,} bytes, but this device binds at most {getattr(limits, limit):,} "
+            f"({limit}). Bind a .slice() of the buffer."
+        )
+    return size if open_ended else max(needed, 1)
+
+
+def check_alignment(binding: Binding, offset: int, limits: Any) -> None:
+    """Refuse an offset that the device cannot bind."""
+    kind = "Texel" if "texel" in binding.type else "Uniform" if binding.type.startswith("uniform") else "Storage"
+    limit = f"min{kind}BufferOffsetAlignment"
+    if offset % getattr(limits, limit):
+        raise BindError(
+            f"{label(binding)} was given a slice at offset {offset}, but this device needs a multiple of "
+            f"{getattr(limits, limit)} ({limit}). pipeline.buffers() makes an array of aligned blocks."
+        )
+
+
+def buffer_descriptor(
+    binding: Binding, limits: Any, handle: int, offset: int, size: int | None, usages: tuple[Any, ...] = ()
+) -> Descriptors:
+    """A uniform or storage buffer. With no `size`, it runs to the buffer's end."""
+    span = _WHOLE_SIZE if size is None else check_size(binding, size, limits)
+    check_alignment(binding, offset, limits)
+    if not is_dynamic(binding):
+        return Descriptors(_three_words(handle, offset, span), b"", usages)
+    if offset >= 2**32 or (offset and size is None):
+        raise BindError(f"{label(binding)} is dynamic, so it needs a size, and an offset below 4 GiB.")
+    return Descriptors(_three_words(handle, 0, span), struct.pack("I", offset), usages)
+
+
+def image_descriptor(sampler: int, view: int, layout: int, usages: tuple[Any, ...] = ()) -> Descriptors:
+    """An image, a sampler or both."""
+    return Descriptors(struct.pack("2QI4x", sampler, view, layout), b"", usages)
+
+
+def handle_descriptor(handle: int, usages: tuple[Any, ...] = ()) -> Descriptors:
+    """A buffer view or an acceleration structure."""
+    return Descriptors(_three_words(handle, 0, 0), b"", usages)

@@ -1,0 +1,110 @@
+"""Set layouts, pipeline layouts and update templates. Equal ones are created once."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar, cast
+from weakref import WeakKeyDictionary, WeakValueDictionary
+
+from reflectbind.descriptors.core import INFO_SIZE
+from reflectbind.descriptors.objects import Objects, Owner
+from reflectbind.errors import DeviceError
+from reflectbind.layout import limits
+from reflectbind.layout.bindings import DESCRIPTOR_TYPES, Binding, pool_sizes
+from reflectbind.layout.program import Program, require_counts, sets
+from reflectbind.layout.push import push_ranges
+from reflectbind.shader.model import stage_flags
+
+T = TypeVar("T", bound=Owner)
+
+
+class PushConstantRange(NamedTuple):
+    """The members of a VkPushConstantRange."""
+
+    stageFlags: int
+    offset: int
+    size: int
+
+
+class _LayoutBinding(NamedTuple):
+    binding: int
+    descriptorType: int
+    descriptorCount: int
+    stageFlags: int
+
+
+class SetLayout(Owner):
+    """A VkDescriptorSetLayout."""
+
+    def __init__(self, objects: Objects, entries: tuple[_LayoutBinding, ...], label: str) -> None:
+        super().__init__(objects)
+        info = {"bindingCount": len(entries), "pBindings": [entry._asdict() for entry in entries]}
+        self.handle = self.create("DescriptorSetLayout", info, label)
+
+
+class PipelineLayout(Owner):
+    """A VkPipelineLayout."""
+
+    def __init__(
+        self, objects: Objects, sets: tuple[SetLayout, ...], ranges: tuple[PushConstantRange, ...], label: str
+    ) -> None:
+        super().__init__(objects)
+        self.sets, self.ranges = sets, ranges
+        info = {
+            "setLayoutCount": len(sets),
+            "pSetLayouts": [layout.handle for layout in sets],
+            "pushConstantRangeCount": len(ranges),
+            "pPushConstantRanges": [each._asdict() for each in ranges],
+        }
+        self.handle = self.create("PipelineLayout", info, label)
+
+
+class SetWriter(Owner):
+    """An update template, which writes all the used bindings of a set in one call."""
+
+    def __init__(self, objects: Objects, layout: SetLayout, bindings: Sequence[Binding]) -> None:
+        super().__init__(objects)
+        self.layout, self.per_set = layout, pool_sizes(bindings)
+        self.caches: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()  # by frame
+        entries, offset = [], 0
+        for binding in (binding for binding in bindings if binding.used):
+            entry = {"dstBinding": binding.binding, "descriptorCount": binding.count, "offset": offset}
+            entries.append(entry | {"descriptorType": DESCRIPTOR_TYPES[binding.type], "stride": INFO_SIZE})
+            offset += INFO_SIZE * (binding.count or 0)
+        info = {"descriptorUpdateEntryCount": len(entries), "pDescriptorUpdateEntries": entries}
+        self.handle = self.create("DescriptorUpdateTemplate", info | {"descriptorSetLayout": layout.handle})
+
+
+class Layouts:
+    """The layouts of one device, each kept for as long as something uses it."""
+
+    def __init__(self, objects: Objects) -> None:
+        self._objects = objects
+        self._known: WeakValueDictionary[object, Owner] = WeakValueDictionary()
+
+    def check(self, program: Program) -> None:
+        """Refuse a program that is over the device's limits."""
+        require_counts(program)
+        for name, limit, need in limits.exceeded(program, self._objects.limit):
+            raise DeviceError(f"{program._title} needs {need}, but this device allows {limit:,} ({name}).")
+
+    def pipeline_layout(self, program: Program) -> PipelineLayout:
+        """The layout that a checked program needs."""
+        layouts = tuple(self._set_layout(bindings) for bindings in sets(program))
+        ranges = tuple(PushConstantRange(stage_flags(r.stages), *r[1:]) for r in push_ranges(program.push_constants))
+        return self._once((layouts, ranges), lambda: PipelineLayout(self._objects, layouts, ranges, program._title))
+
+    def writer(self, layout: SetLayout, bindings: Sequence[Binding]) -> SetWriter:
+        """The template for the bindings of a set that a program uses."""
+        used = tuple(binding.used for binding in bindings)
+        return self._once((layout, used), lambda: SetWriter(self._objects, layout, bindings))
+
+    def _set_layout(self, bindings: Sequence[Binding]) -> SetLayout:
+        entries = tuple(
+            _LayoutBinding(b.binding, DESCRIPTOR_TYPES[b.type], b.count or 0, stage_flags(b.stages)) for b in bindings
+        )
+        return self._once(entries, lambda: SetLayout(self._objects, entries, ", ".join(b.name for b in bindings)))
+
+    def _once(self, key: object, make: Callable[[], T]) -> T:
+        found = self._known.get(key)
+        if found is None:
+            found = self._known[key] = make()
+        return cast(T, found)
