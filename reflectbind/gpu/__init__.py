@@ -1,0 +1,1 @@
+"""Device, memory, resources, pipelines, commands, barriers and the window."""

@@ -1,0 +1,147 @@
+"""Hot reload: noticing edits, moving to the new shaders, and going back if the script cannot draw with them."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from reflectbind.errors import BindError, Error
+from reflectbind.gpu.context import Context
+from reflectbind.gpu.typed import TypedBuffer
+from reflectbind.gpu.variants import Version
+from reflectbind.layout.bindings import Binding, is_block, members_for, spellings
+from reflectbind.layout.blocks import Members, disagreement
+from reflectbind.layout.load import Files, load_request
+from reflectbind.layout.names import Key
+from reflectbind.layout.program import Program
+
+if TYPE_CHECKING:
+    from reflectbind.gpu.pipeline import Pipeline
+
+
+@dataclass
+class State:
+    """What a pipeline remembers for reloading."""
+
+    watch: bool
+    files: Files
+    fallback: Version | None = None  # the last good version, while the current one has yet to draw
+    held_back: bool = False  # by a buffer that it shares with a pipeline not yet edited
+
+
+def poll(context: Context) -> None:
+    """Reload the watched pipelines whose files have changed.
+
+    Comparing contents costs microseconds, and unlike timestamps or events it neither misses nor delays an edit.
+    """
+    edited = [
+        pipeline
+        for pipeline in context.pipelines
+        if pipeline._reloading.watch
+        and not pipeline._closed
+        and any(_contents(path) != data for path, data in pipeline._reloading.files.items())
+    ]
+    if edited:
+        reload(context, edited)
+
+
+def reload(context: Context, pipelines: list["Pipeline"]) -> set["Pipeline"]:
+    """Reload together, since they may share an include and the buffers made from it. Returns those that loaded."""
+    alive = [pipeline for pipeline in context.pipelines if not pipeline._closed]
+    versions: dict[Pipeline, Version] = {}
+    for pipeline in {*pipelines, *(pipeline for pipeline in alive if pipeline._reloading.held_back)}:
+        state, files = pipeline._reloading, Files()
+        state.held_back = False
+        try:
+            program = load_request(pipeline.program._request, files)
+            if (program.stages == ("compute",)) != pipeline._version.compute:
+                raise BindError("A reload cannot change between compute and graphics.")
+            versions[pipeline] = Version(context, program, pipeline._state, pipeline._resources)
+            state.files = files
+        except Error as error:
+            state.files = {path: _contents(path) for path in state.files | files} | {
+                path: data for path, data in files.items() if data is not None
+            }
+            _report(pipeline, error)
+
+    while blocked := next(((p, why) for p in versions if (why := _obstacle(p, versions, alive))), None):
+        del versions[blocked[0]]
+        blocked[0]._reloading.held_back = True
+        _report(*blocked)
+    for pipeline, version in versions.items():
+        old = pipeline._version
+        version.table.retired = old.table.retired | _names(old.program)
+        version.table.on_trial = version.needs_rehearsal = True
+        pipeline._reloading.fallback = pipeline._reloading.fallback or old
+        _switch(pipeline, version)
+    return set(versions)
+
+
+def accept(pipeline: "Pipeline") -> None:
+    """The script has drawn with the new version."""
+    pipeline._version.table.on_trial = pipeline._version.needs_rehearsal = False
+    pipeline._reloading.fallback = None
+
+
+def retreat(pipeline: "Pipeline", error: Error) -> None:
+    """The script cannot draw with the new version."""
+    fallback = pipeline._reloading.fallback
+    assert fallback is not None
+    _report(pipeline, error)
+    fallback.table.retired |= _names(pipeline.program)
+    _switch(pipeline, fallback)
+    accept(pipeline)
+
+
+def _switch(pipeline: "Pipeline", version: Version) -> None:
+    for buffer, binding in list(pipeline._resources.typed.items()):
+        if members := _new_layout(buffer, binding, version.program):
+            buffer._repack(members)
+    pipeline._version.needs_rehearsal = True  # so that a recording which has it in use moves on
+    pipeline._version, pipeline._program = version, version.program
+
+
+def _counterpart(binding: Binding, program: Program) -> Binding | None:
+    keys = binding.names or spellings(binding)
+    return next((program.bindings[key] for key in keys if key in program.bindings), None)
+
+
+def _new_layout(buffer: TypedBuffer, binding: Binding, program: Program) -> Members | None:
+    """The layout that a buffer must move to, if its own will not do."""
+    now = _counterpart(binding, program)
+    if buffer._closed or now is None or not is_block(now):
+        return None
+    views = {now.members, *(members_for(now, name) for name in now.names)}
+    if any(set(members) <= set(buffer._members) for members in views):
+        return None
+    if now.members == binding.members and disagreement(now.members, buffer._members) is None:
+        return None  # it was made for another block with the same bytes, and still fits
+    return now.members
+
+
+def _obstacle(pipeline: "Pipeline", versions: dict["Pipeline", Version], alive: list["Pipeline"]) -> Error | None:
+    for buffer, binding in list(pipeline._resources.typed.items()):
+        members = _new_layout(buffer, binding, versions[pipeline].program)
+        for other in (other for other in alive if members and buffer in other._resources.typed):
+            program = versions[other].program if other in versions else other.program
+            theirs = _counterpart(other._resources.typed[buffer], program)
+            if members and other is not pipeline and theirs and disagreement(theirs.members, members):
+                return BindError(f"The buffer {buffer._name!r} is shared with {program._title}; edit that block too.")
+    return None
+
+
+def _names(program: Program) -> frozenset[Key]:
+    names = (program.bindings, program._push_members)
+    members = (member.name for binding in program.bindings.values() for member in binding.members)
+    return frozenset((*members, *(spelling for each in names for key in each for spelling in each._spellings(key))))
+
+
+def _contents(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes() if path.is_file() else None
+    except OSError:
+        return None
+
+
+def _report(pipeline: "Pipeline", error: Error) -> None:
+    print(f"reflectbind: keeping the last good {pipeline.program._title}.\n{error}", file=sys.stderr)
