@@ -1,0 +1,1 @@
+"""A Program to tables, findings and generated code."""

@@ -1,0 +1,162 @@
+"""The `inspect` report."""
+
+import io
+from collections.abc import Iterator
+
+from rich.console import Console, Group, RenderableType
+from rich.text import Text
+
+from reflectbind.errors import plural
+from reflectbind.layout.bindings import Binding, pool_sizes
+from reflectbind.layout.blocks import Members, runtime_array
+from reflectbind.layout.program import Program, sets, vertex_inputs
+from reflectbind.layout.push import push_ranges
+from reflectbind.layout.vertex import attributes_of, packed
+from reflectbind.report.tables import Cell, heading, table
+from reflectbind.shader.model import Member, block_size, brackets
+
+_Parts = Iterator[RenderableType]
+
+
+def report(program: Program) -> Group:
+    """Everything derived from a program, for a rich console."""
+    stages = (s.stage if s.entry_point == "main" else f"{s.stage} ({s.entry_point})" for s in program._stages)
+    detail = ", ".join(stages)
+    if program.workgroup_size:
+        detail += ", workgroup " + " x ".join(map(str, program.workgroup_size))
+    return Group(
+        Text.assemble((program._title, "bold magenta"), (f"  {detail}", "dim")),
+        *_sets(program),
+        *_push_constants(program),
+        *_interface(program),
+        *_constants(program),
+        *_pool(program),
+        *(Text.assemble("\n", ("warning: ", "bold yellow"), warning) for warning in program.warnings),
+    )
+
+
+def html(program: Program) -> str:
+    """The report for a notebook."""
+    console = Console(file=io.StringIO(), record=True, width=100, force_jupyter=False)
+    console.print(report(program))
+    return console.export_html(inline_styles=True, code_format='<pre style="line-height:1.2">{code}</pre>')
+
+
+def _name(name: str, used: bool = True) -> Text:
+    return Text.assemble((name or "(unnamed)", "cyan"), ("" if used else " (unused)", "yellow"))
+
+
+def _sets(program: Program) -> _Parts:
+    if not program.bindings:
+        yield heading("No descriptor sets")
+    for number, bindings in enumerate(sets(program)):
+        yield heading(f"Set {number}", "" if bindings else "empty")
+        if bindings:
+            rows = (
+                (b.binding, _name(b.name, b.used), _type(b), b.count or "unbounded", "\n".join(b.stages), b.access)
+                for b in bindings
+            )
+            yield table(">binding name type >count stages access", rows)
+        for binding in bindings:
+            yield from _blocks(binding)
+
+
+def _type(binding: Binding) -> str:
+    text = binding.type.replace("_", " ")
+    if image := next((d.image for d in binding._declarations if d.image), None):
+        traits = (
+            image.kind not in ("2d", "buffer", "subpass") and image.kind.replace("_", " "),
+            image.format or {"i": "int", "u": "uint"}.get(image.sampled),
+            image.shadow and "shadow",
+            image.multisampled and "multisampled",
+            image.attachment_index is not None and f"index {image.attachment_index}",
+        )
+        if any(traits):
+            text += f"\n({', '.join(trait for trait in traits if trait)})"
+    return text
+
+
+def _blocks(binding: Binding) -> _Parts:
+    views: dict[Members, list[str]] = {}
+    for declaration in binding._declarations:
+        if declaration.members:
+            merged = set(declaration.members) <= set(binding.members)
+            names = views.setdefault(binding.members if merged else declaration.members, [])
+            names += filter(None, (declaration.name, declaration.block_name))
+    for members, names in views.items():
+        size = plural(block_size(members), "byte")
+        if tail := runtime_array(members):
+            size = (f"{size} + " if tail.offset else "") + f"{tail.array_strides[0]} bytes per element"
+        first, *others = dict.fromkeys(names or ["(unnamed)"])
+        yield heading(first, ", ".join([*others, f"set {binding.set}", f"binding {binding.binding}", size]))
+        yield table(">offset >size member type stride", _member_rows(members))
+
+
+def _member_rows(
+    members: Members, start: int = 0, depth: int = 0, stride: int = 0, unused: frozenset[str] = frozenset()
+) -> Iterator[tuple[Cell, ...]]:
+    """Nested members are indented, and their offsets count from their struct."""
+    indent, end = "  " * min(depth, 8), start
+    for member in sorted(members, key=lambda member: member.offset):
+        yield from _padding(end, member.offset, indent)
+        size = f"{member.array_strides[0]} x n" if None in member.array else member.size
+        name = Text.assemble(indent, _name(member.name, member.name not in unused))
+        offset = f"+{member.offset}" if depth else member.offset
+        yield offset, size, name, member.type + brackets(member.array), _strides(member)
+        if member.members:
+            yield from _member_rows(member.members, 0, depth + 1, member.array_strides[-1] if member.array else 0)
+        end = max(end, member.offset + member.size)
+    yield from _padding(end, stride, indent)
+
+
+def _padding(start: int, end: int, indent: str) -> Iterator[tuple[Cell, ...]]:
+    if end > start:
+        cells = (f"+{start}" if indent else str(start), str(end - start), f"{indent}padding", "", "")
+        yield tuple(Text(cell, "dim italic") for cell in cells)
+
+
+def _strides(member: Member) -> str:
+    strides = [f"array {stride}" for stride in member.array_strides]
+    if member.matrix_stride:
+        strides.append(f"{'row' if member.row_major else 'column'} {member.matrix_stride}")
+    return ", ".join(strides)
+
+
+def _push_constants(program: Program) -> _Parts:
+    for block in program.push_constants:
+        declared = (stage.push_block for stage in program._stages if stage.stage in block.stages)
+        used = {name for declaration in declared if declaration for name in declaration.used_members}
+        unused = frozenset(member.name for member in block.members) - used
+        ranges = (r for r in push_ranges(program.push_constants) if set(r.stages) & set(block.stages))
+        detail = "; ".join(f"range offset {r.offset}, size {r.size}" for r in ranges)
+        yield heading(f"Push constants {block.name}".strip(), f"{' + '.join(block.stages)}, {detail}")
+        yield table(">offset >size member type stride", _member_rows(block.members, block.offset, unused=unused))
+
+
+def _interface(program: Program) -> _Parts:
+    if inputs := vertex_inputs(program):
+        layout = packed(inputs)
+        rows = (
+            (v.location, _name(v.name, v.used), v.type, attributes_of(v, offset)[0].format, offset)
+            for v, offset in zip(inputs, layout.offsets, strict=True)
+        )
+        yield heading("Vertex inputs", f"packed stride {layout.stride}")
+        yield table(">location name type format >offset", rows)
+    for title, variables in (("Inputs", () if inputs else program.inputs), ("Outputs", program.outputs)):
+        if variables:
+            yield heading(title)
+            yield table(">location name type", ((v.location, _name(v.name), v.type) for v in variables))
+
+
+def _constants(program: Program) -> _Parts:
+    if program.constants:
+        yield heading("Specialization constants")
+        yield table(">id name type >value", ((c.id, _name(c.name), c.type, str(c.value)) for c in program.constants))
+
+
+def _pool(program: Program) -> _Parts:
+    if sizes := pool_sizes(program.bindings.values()):
+        unbounded = {binding.type for binding in program.bindings.values() if binding.count is None}
+        rows = ((t.replace("_", " "), f"{n} + unbounded" if t in unbounded else n) for t, n in sizes.items())
+        yield heading("Pool sizes", "for one copy of each set")
+        yield table("type >descriptors", rows)

@@ -1,0 +1,72 @@
+"""Finding an order of members that wastes fewer bytes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from reflectbind.layout.blocks import Members
+from reflectbind.shader.model import Member, block_size
+
+_MAX_MEMBERS = 256  # the search is quadratic
+
+
+class Saving(NamedTuple):
+    """A better order for a block, or for a struct inside one."""
+
+    struct: str | None
+    order: list[str]
+    bytes: int
+
+
+def savings(members: Members, uniform: bool) -> Iterator[Saving]:
+    """Nothing, for a block whose offsets follow neither std140 nor std430."""
+    start = min((member.offset for member in members), default=0)
+    for least in (16, 1) if uniform else (1, 16):  # std140 aligns arrays and structs to at least 16
+        if _follows(members, least, start):
+            yield from _search(members, least, start, None)
+            return
+
+
+def _round_up(size: int, alignment: int) -> int:
+    return -(-size // alignment) * alignment
+
+
+def _alignment(member: Member, least: int) -> int:
+    if not member.scalar:
+        return max([least, *(_alignment(inner, least) for inner in member.members)])
+    components = member.shape[member.row_major] if member.shape else 1
+    alignment = int(member.scalar[1]) * (4 if components == 3 else components)
+    return max(alignment, least) if member.array or member.matrix_stride else alignment
+
+
+def _footprint(member: Member, least: int) -> int:
+    return member.size if member.scalar else _round_up(member.size, _alignment(member, least))
+
+
+def _follows(members: Members, least: int, end: int) -> bool:
+    for member in members:
+        alignment = _alignment(member, least)
+        if member.offset != _round_up(end, alignment) or any(stride % alignment for stride in member.array_strides):
+            return False
+        if not _follows(member.members, least, 0):
+            return False
+        end = member.offset + _footprint(member, least)
+    return True
+
+
+def _search(members: Members, least: int, start: int, owner: Member | None) -> Iterator[Saving]:
+    for member in members:
+        if member.members:
+            yield from _search(member.members, least, 0, member)
+    if len(members) > _MAX_MEMBERS:
+        return
+    rest, order, end, size = list(members), [], start, start
+    while rest:  # next, whatever leaves the smallest gap; a runtime array stays last
+        costs = ((None in m.array, -end % _alignment(m, least), -_alignment(m, least), -m.size % 16) for m in rest)
+        member = rest.pop(min(enumerate(costs), key=lambda pair: pair[1])[0])
+        offset = _round_up(end, _alignment(member, least))
+        end, size = offset + _footprint(member, least), offset + member.size
+        order.append(member.name)
+    alignment = _alignment(owner, least) if owner else 1
+    saved = _round_up(block_size(members), alignment) - _round_up(size, alignment)
+    if saved > 0:
+        yield Saving(owner.type if owner else None, order, saved)
