@@ -99,7 +99,7 @@ class Layouts:
 
     def _set_layout(self, bindings: Sequence[Binding]) -> SetLayout:
         entries = tuple(
-            _LayoutBinding(b.binding, DESCRIPTOR_TYPES[b.type], b.count or 0, stage_flags(b.stages)) for b in bindings
+            _LayoutBinding(b.binding, DESCRIPTOR_TYPES[b.type], b.count or 0, _visible_to(b)) for b in bindings
         )
         return self._once(entries, lambda: SetLayout(self._objects, entries, ", ".join(b.name for b in bindings)))
 
@@ -108,3 +108,8 @@ class Layouts:
         if found is None:
             found = self._known[key] = make()
         return cast(T, found)
+
+
+def _visible_to(binding: Binding) -> int:
+    # Unused bindings are never written, and lavapipe crashes on an unwritten sampler that a stage can see.
+    return 0 if "sampler" in binding.type and not binding.used else stage_flags(binding.stages)

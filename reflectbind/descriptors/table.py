@@ -1,9 +1,9 @@
 """A program's slots for the core, and the decisions that the core calls back for."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NoReturn, Protocol
+from typing import Any, NoReturn, Protocol, TypeGuard
 
 import numpy as np
 
@@ -120,7 +120,7 @@ class Table(core.Table):
         binding, count = slot.binding, slot.binding.count or 0
         if not _is_list(value) and count > 1:
             raise wrong_kind(binding, "a list", value)
-        items = list(_flatten([value]))
+        items = list(value) if _is_list(value) else [value]
         if not (0 < len(items) <= count if is_unbounded(binding) else len(items) == count):
             wanted = f"1 to {count}" if is_unbounded(binding) else count
             raise BindError(f"{label(binding)} takes a list of {wanted}, but was given {plural(len(items), 'item')}.")
@@ -220,13 +220,8 @@ def _remember(slot: core.Slot, value: Any, found: core.Descriptors) -> None:
     known[key] = found
 
 
-def _is_list(value: object) -> bool:
+def _is_list(value: object) -> TypeGuard[Sequence[object]]:
     """A tuple is one too, unless it is a single value such as (texture, sampler)."""
     if isinstance(value, tuple) and len({type(item) for item in value}) == 1:
         return isinstance(value[0], core.Resource | tuple | Mapping)
     return isinstance(value, list)
-
-
-def _flatten(items: Any, depth: int = 0) -> Iterator[object]:
-    for item in items:
-        yield from _flatten(item, depth + 1) if _is_list(item) and depth < 8 else (item,)

@@ -197,14 +197,12 @@ class Commands(Recorder):
         pipeline = self._pipeline
         assert pipeline is not None
         pipeline._check_open()
-        self.use(pipeline)
-        if pipeline._reloading.fallback:
-            try:
-                self._rehearse(mesh)
-                reload.accept(pipeline)
-            except Error as error:
-                reload.retreat(pipeline, error)
-                self.use(pipeline)
+        try:
+            self._rehearse(mesh)
+        except Error as error:
+            reload.retreat(pipeline, error)
+        else:
+            reload.accept(pipeline)
 
 
 class _Pass(AbstractContextManager[None]):

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
-from reflectbind.descriptors.api import Handle, VulkanError, address, ffi, vk
+from reflectbind.descriptors.api import Handle, VulkanError, address
 from reflectbind.descriptors.frame import Caches
 from reflectbind.descriptors.layouts import Layouts
 from reflectbind.descriptors.objects import Objects
@@ -136,7 +136,7 @@ class Context:
             for step in list(self.before_close):
                 step()
             self.objects.destroy_all()
-            vk.vkDestroyDevice(self._device, ffi.NULL)
+            self.instance.call.vkDestroyDevice(self._device, None)
         self.instance.close()
 
     def __del__(self) -> None:

@@ -12,9 +12,10 @@ from reflectbind.layout.program import Program
 from reflectbind.shader.model import Stage
 
 _CORE = ("Features2", "Vulkan11Features", "Vulkan12Features", "Vulkan13Features")
+_PORTABILITY = "VK_KHR_portability_subset"  # MoltenVK; it must be enabled where present
 _EXTENSIONS = {
     "VK_KHR_swapchain": None,
-    "VK_KHR_portability_subset": "PortabilitySubsetFeaturesKHR",  # MoltenVK: must be enabled where present
+    _PORTABILITY: None,
     "VK_EXT_shader_atomic_float": "ShaderAtomicFloatFeaturesEXT",
     "VK_EXT_shader_stencil_export": None,
     "VK_KHR_shader_clock": "ShaderClockFeaturesKHR",
@@ -93,7 +94,8 @@ class Features:
         self.extensions = [name for name in _EXTENSIONS if name in available]
         types = [*_CORE, *filter(None, map(_EXTENSIONS.get, self.extensions))]
         self.chain = [new(f"VkPhysicalDevice{type}") for type in types]
-        for first, second in pairwise(self.chain):
+        self._portability = ffi.new("uint32_t[20]", [1000163000])  # its features: a header and 15 flags, not in cffi
+        for first, second in pairwise([*self.chain, *[self._portability] * (_PORTABILITY in available)]):
             first.pNext = second
         instance.call.vkGetPhysicalDeviceFeatures2(adapter.handle, self.chain[0])
 
@@ -136,6 +138,8 @@ class Features:
                     f"{label(binding)} is of type {binding.type}, which reflectbind reflects but cannot run "
                     "outside rb.Binder."
                 )
+            if any(len(declaration.array) > 1 for declaration in binding._declarations):
+                raise DeviceError(f"{label(binding)} is an array of arrays, and Vulkan runs only one dimension.")
         for stage in program._stages:
             self.require(stage.file, *_needs(stage))
             if unknown := sorted(stage.capabilities - _ALWAYS - _CAPABILITIES.keys()):

@@ -9,7 +9,7 @@ from reflectbind.gpu import barriers
 from reflectbind.gpu.context import Context
 from reflectbind.gpu.hazards import Usage
 from reflectbind.gpu.queue import Semaphores
-from reflectbind.gpu.recorder import Recorder
+from reflectbind.gpu.recorder import Recorder, Runnable
 from reflectbind.gpu.render_pass import RenderPass
 
 
@@ -34,6 +34,11 @@ class Recording:
     def has_used(self, usage: Usage) -> bool:
         """Whether commands not yet submitted use a resource."""
         return usage.last_step > self._start
+
+    def replace(self, old: Runnable, new: Runnable) -> None:
+        """Follow a reload, if it is of the pipeline in use."""
+        if self._recorder._runnable is old:
+            self._recorder._select(new)
 
     def begin_pass(self, render_pass: RenderPass) -> None:
         """Open a pass."""

@@ -97,7 +97,8 @@ def _switch(pipeline: "Pipeline", version: Version) -> None:
     for buffer, binding in list(pipeline._resources.typed.items()):
         if members := _new_layout(buffer, binding, version.program):
             buffer._repack(members)
-    pipeline._version.needs_rehearsal = True  # so that a recording which has it in use moves on
+    if recording := pipeline._context.recording:
+        recording.replace(pipeline._version, version)
     pipeline._version, pipeline._program = version, version.program
 
 
