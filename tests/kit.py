@@ -1,0 +1,97 @@
+"""Short ways to write the shaders and draws that tests need."""
+
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import reflectbind as rb
+
+ROOT = Path(__file__).resolve().parent.parent
+SHADERS, CASES = ROOT / "shaders", ROOT / "tests" / "cases"
+MODEL = SHADERS / "model.vert", SHADERS / "model.frag"
+SCREEN = SHADERS / "screen.vert"
+
+
+def glsl(body, *extensions):
+    return "#version 460\n" + "".join(f"#extension GL_EXT_{name} : require\n" for name in extensions) + body
+
+
+def vert(body, *extensions):
+    return rb.Source(glsl(body, *extensions), "vertex")
+
+
+def frag(body, *extensions):
+    return rb.Source(glsl(body, *extensions), "fragment")
+
+
+def comp(body, *extensions):
+    return rb.Source(glsl(body, *extensions), "compute")
+
+
+def painter(gpu, declarations, color, *extensions, **options):
+    """A pipeline whose draw(3) fills the target with an expression, which may use `uv`."""
+    ports = "layout(location=0) in vec2 uv; layout(location=0) out vec4 pixel;"
+    source = frag(f"{declarations}\n{ports} void main() {{ pixel = {color}; }}", *extensions)
+    return gpu.pipeline(SCREEN, source, **options)
+
+
+def paint(gpu, pipeline, size=(2, 2), format="rgba8", push=None, **resources):
+    target = gpu.target(*size, format)
+    with gpu.record() as cmd, cmd.render(target):
+        cmd.use(pipeline)
+        cmd.bind(resources)
+        cmd.push(push)
+        cmd.draw(3)
+    return target.read()
+
+
+def dispatch(gpu, pipeline, groups=1, push=None, **resources):
+    with gpu.record() as cmd:
+        cmd.use(pipeline)
+        cmd.bind(resources)
+        cmd.push(push)
+        cmd.dispatch(groups)
+
+
+def probe(gpu, declarations, expression, *extensions, options=None, **resources):
+    """The value of a vec4 expression in a compute shader."""
+    body = f"{declarations}\nlayout(set=3, binding=0) buffer Out {{ vec4 value; }} result;"
+    source = comp(f"{body} void main() {{ result.value = vec4({expression}); }}", *extensions)
+    pipeline = gpu.pipeline(source, **options or {})
+    result = pipeline.buffer("result")
+    dispatch(gpu, pipeline, result=result, **resources)
+    return result.read()["value"].tolist()
+
+
+def solid(pixels):
+    """The one colour of a picture."""
+    (color,) = np.unique(pixels.reshape(-1, pixels.shape[-1]), axis=0)
+    return tuple(color.tolist())
+
+
+@contextmanager
+def refused(*words, error=rb.BindError):
+    with pytest.raises(error) as caught:
+        yield
+    for word in words:
+        assert word in str(caught.value)
+
+
+def glslc(source, *flags):
+    command = ["glslc", f"-fshader-stage={source.stage}", *flags, "-", "-o", "-"]
+    return subprocess.run(command, input=source.text.encode(), capture_output=True, check=True).stdout
+
+
+def assemble(text, version="1.3"):
+    command = ["spirv-as", "--target-env", f"spv{version}", "-", "-o", "-"]
+    return subprocess.run(command, input=text.encode(), capture_output=True, check=True).stdout
+
+
+def python(*arguments, cwd=None, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=600)
