@@ -1,0 +1,19 @@
+"""Every sample runs with no arguments and no display, in silence under validation."""
+
+import numpy as np
+import pytest
+from kit import ROOT, python
+from PIL import Image
+
+SAMPLES = sorted(path for path in (ROOT / "samples").glob("*.py") if path.stem != "common")
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
+def test_sample(sample, driver, tmp_path):
+    done = python(sample, cwd=tmp_path, VK_INSTANCE_LAYERS="VK_LAYER_KHRONOS_validation")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.endswith(f"Saved {sample.stem}.png\n")
+    assert "VUID" not in done.stdout
+    assert "Validation" not in done.stdout
+    pixels = np.asarray(Image.open(tmp_path / f"{sample.stem}.png")).view("u4")
+    assert len(np.unique(pixels)) > 20
