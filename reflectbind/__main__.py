@@ -2,7 +2,7 @@
 
 import sys
 
-from reflectbind.cli import main
+from reflectbind.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

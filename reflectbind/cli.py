@@ -1,10 +1,12 @@
 """The `reflectbind` command. Each subcommand imports what it needs, to keep start-up short."""
 
 import argparse
+import gc
 import io
 import os
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,15 @@ from reflectbind import __version__
 from reflectbind.errors import Error, plain
 from reflectbind.layout.load import load
 from reflectbind.layout.program import Program
+from reflectbind.report import terminal
 from reflectbind.shader.compiler import TARGETS
+
+
+def run() -> int:
+    """The process's entry point."""
+    status = main()
+    gc.freeze()  # collecting on the way out is a tenth of a warm `inspect`
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -40,7 +50,7 @@ def _inspect(arguments: argparse.Namespace) -> int:
     if arguments.json:
         _print_json(program.to_dict())
     else:
-        _print(program)
+        terminal.show_program(program)
     return 0
 
 
@@ -53,7 +63,7 @@ def _check(arguments: argparse.Namespace) -> int:
     elif arguments.github or os.environ.get("GITHUB_ACTIONS") == "true":
         print(outcome.annotations())
     else:
-        _print(outcome)
+        terminal.show(outcome)
     return int(bool(outcome.count("error") or (arguments.strict and outcome.count("warning"))))
 
 
@@ -68,7 +78,7 @@ def _diff(arguments: argparse.Namespace) -> int:
     if arguments.json:
         _print_json(difference.to_dict())
     else:
-        _print(difference)
+        terminal.show(difference)
     return int(difference.breaking)
 
 
@@ -90,7 +100,7 @@ def _doctor(arguments: argparse.Namespace) -> int:
     from reflectbind.doctor import examine
 
     examination = examine()
-    _print(examination)
+    terminal.show(examination)
     return int(not examination.healthy)
 
 
@@ -105,12 +115,6 @@ def _load(arguments: argparse.Namespace, *files: str) -> Program:
         target=arguments.target,
         entry_point=arguments.entry_points,
     )
-
-
-def _print(renderable: object) -> None:
-    from rich.console import Console
-
-    Console(markup=False, emoji=False, highlight=False).print(renderable, crop=False)
 
 
 def _print_json(data: object) -> None:
@@ -168,31 +172,35 @@ def _parser() -> argparse.ArgumentParser:
     def repeated(group: Any, flag: str, dest: str, metavar: str, help: str, type: Callable[[str], Any] = str) -> None:
         group.add_argument(flag, dest=dest, metavar=metavar, help=help, type=type, action="append", default=[])
 
-    compiling = argparse.ArgumentParser(add_help=False)
+    # Left to find the width itself, argparse imports shutil and the compression libraries.
+    formatter: Any = partial(argparse.HelpFormatter, width=terminal.width() - 2)
+    new_parser: Any = partial(argparse.ArgumentParser, formatter_class=formatter)
+
+    compiling = new_parser(add_help=False)
     group = compiling.add_argument_group("compiling")
     repeated(group, "-D", "defines", "NAME[=VALUE]", "define a macro", _define)
     repeated(group, "-I", "include", "FOLDER", "look for includes here too")
     group.add_argument("--target", choices=TARGETS, default="vulkan1.2", metavar="ENV", help="default: vulkan1.2")
 
-    linking = argparse.ArgumentParser(add_help=False, parents=[compiling])
+    linking = new_parser(add_help=False, parents=[compiling])
     group = linking.add_argument_group("what a shader cannot say (a binding's NAME may also be SET,BINDING)")
     repeated(group, "--constant", "constants", "NAME=VALUE", "specialize a constant, by name or id", _constant)
     repeated(group, "--dynamic", "dynamic", "NAME", "make a buffer's offset dynamic", _binding)
     repeated(group, "--count", "counts", "NAME=N", "the length of an unbounded descriptor array", _count)
     repeated(group, "--entry-point", "entry_points", "NAME", "choose among a module's entry points")
 
-    parser = argparse.ArgumentParser(
+    parser: argparse.ArgumentParser = new_parser(
         prog="reflectbind",
         description="Show, check and export what shaders ask of Vulkan.",
         epilog="Exit status: 0 fine, 1 a problem in the input, 2 wrong usage.",
     )
     parser.add_argument("--version", action="version", version=f"reflectbind {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=new_parser)
 
-    def command(name: str, run: Callable[..., int], parents: list[Any], summary: str, more: str) -> Any:
+    def command(name: str, action: Callable[..., int], parents: list[Any], summary: str, more: str) -> Any:
         description = f"{summary[0].upper()}{summary[1:]}. {more}"
         added = commands.add_parser(name, parents=parents, help=summary, description=description)
-        added.set_defaults(run=run)
+        added.set_defaults(run=action)
         if name in ("inspect", "check", "diff"):
             added.add_argument("--json", action="store_true", help="print JSON instead")
         return added

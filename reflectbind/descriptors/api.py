@@ -17,12 +17,13 @@ try:
 except OSError:
     raise DeviceError(f"The Vulkan loader was not found. {tools.install_hint('loader')}") from None
 
-__all__ = ["Functions", "Handle", "VulkanError", "address", "ffi", "new", "vk"]
+__all__ = ["Functions", "Handle", "Kept", "VulkanError", "address", "ffi", "new", "vk"]
 
 ffi = vulkan.ffi
 vk = vulkan.lib  # has every enumerant of the header; the package itself lacks some newer ones
 Handle = Any
 
+_PLAIN = frozenset({int, bool, type(ffi.NULL), type(ffi.new("int *"))})  # what cffi takes as it is
 _ADVICE = {
     "VK_ERROR_OUT_OF_HOST_MEMORY": "The system is out of memory.",
     "VK_ERROR_OUT_OF_DEVICE_MEMORY": "The device is out of memory; close some resources, or make smaller ones.",
@@ -42,6 +43,14 @@ class VulkanError(DeviceError):
 def address(handle: Handle) -> int:
     """A handle or pointer as an integer."""
     return int(ffi.cast("uintptr_t", handle))
+
+
+class Kept:
+    """A struct or array converted once, to pass many times as `.pointer`."""
+
+    def __init__(self, type: str, value: dict[str, Any] | list[dict[str, Any]]) -> None:
+        self._alive: list[Any] = []
+        self.pointer = _convert(ffi.typeof(f"{type} *"), value, self._alive)
 
 
 def new(type: str, **fields: object) -> Any:
@@ -103,7 +112,10 @@ class Functions:
 
         def call(*arguments: object) -> int:
             alive: list[Any] = []
-            result = function(*[_convert(*pair, alive) for pair in zip(types, arguments, strict=True)])
+            if not _PLAIN.issuperset(map(type, arguments)):
+                pairs = zip(types, arguments, strict=True)
+                arguments = tuple([each if type(each) in _PLAIN else _convert(to, each, alive) for to, each in pairs])
+            result = function(*arguments)
             if result is not None and result < 0:
                 raise VulkanError(name, result, _take(messages))
             return result or 0

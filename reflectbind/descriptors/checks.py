@@ -5,8 +5,7 @@ from typing import Any
 
 from reflectbind.descriptors.core import Descriptors
 from reflectbind.errors import BindError, plural
-from reflectbind.layout.bindings import Binding, is_dynamic, label, needed_size, summary
-from reflectbind.layout.blocks import runtime_array
+from reflectbind.layout.bindings import Binding, is_dynamic, label, summary
 
 _WHOLE_SIZE = 2**64 - 1
 _three_words = struct.Struct("3Q").pack
@@ -25,8 +24,7 @@ def _kind(value: object) -> str:
 
 def check_size(binding: Binding, size: int, limits: Any) -> int:
     """Refuse a buffer that cannot hold the block. Returns how much of it the shader gets to see."""
-    needed = needed_size(binding)
-    open_ended = any(runtime_array(declaration.members) for declaration in binding._declarations)
+    needed, open_ended = binding._needed_size, binding._open_ended
     if size < needed:
         why = ", with one element in its runtime array" if open_ended else ""
         raise BindError(f"{label(binding)} needs at least {plural(needed, 'byte')}{why}, but was given {size:,}.")

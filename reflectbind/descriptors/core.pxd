@@ -1,6 +1,8 @@
+from cpython.object cimport PyObject
 from libc.stdint cimport uint32_t, uint64_t
 
 from reflectbind.descriptors.fields cimport Field
+from reflectbind.descriptors.sets cimport SetCache
 
 # Vulkan's signatures, written out so that building needs no headers. Only 64-bit systems are supported.
 ctypedef void (*UpdateSet)(void* device, uint64_t set, uint64_t template, const void* infos) noexcept
@@ -26,7 +28,9 @@ cdef class Driver:
 
 cdef class Resource:
     cdef readonly dict _checked
-    cdef public object _token
+    cdef readonly object _token
+    cdef object last_slot
+    cdef Descriptors last_found
 
 
 cdef class Descriptors:
@@ -50,12 +54,6 @@ cdef class Arena:
     cpdef Py_ssize_t take(self, Py_ssize_t size) except -1
 
 
-cdef class SetCache:
-    cdef readonly dict known
-    cdef public list spare
-    cdef public Py_ssize_t lookups
-
-
 cdef class Slot:
     cdef readonly object binding, id, value
     cdef readonly tuple spellings
@@ -63,7 +61,7 @@ cdef class Slot:
     cdef readonly bint writes
     cdef object key, signature
     cdef Descriptors found
-    cdef uint64_t bit
+    cdef uint64_t bit, touched
     cdef Py_ssize_t size, first_offset
     cdef bint dynamic
 
@@ -80,8 +78,7 @@ cdef class SetState:
     cdef tuple slots
     cdef uint64_t bit, template, bound
     cdef uint32_t number
-    cdef Py_ssize_t size
-    cdef bytearray offsets
+    cdef bytearray content, offsets
 
 
 cdef class Table:
@@ -104,8 +101,10 @@ cdef class BindState:
     cdef Arena arena
     cdef unsigned long thread
     cdef uint64_t dirty
-    cdef bint push_dirty, push_complete
+    cdef bint push_dirty, bind_complete, push_complete
 
+    cdef int bind_values(self, tuple keys, PyObject** values) except -1
+    cdef int push_values(self, tuple keys, PyObject** values) except -1
     cdef int check(self) except -1
     cdef Descriptors find(self, Slot slot, object key, object value, bint strict)
     cdef Snapshot snapshot(self, Slot slot, dict values)

@@ -2,6 +2,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, final
 
 from reflectbind.descriptors.fields import Field
+from reflectbind.descriptors.sets import SetCache
 from reflectbind.layout.bindings import Binding
 from reflectbind.layout.blocks import Members
 from reflectbind.layout.names import Key
@@ -38,11 +39,6 @@ class Arena:
     def __init__(self, alignment: int) -> None: ...
     def fill(self, buffer: int, base: int, size: int) -> None: ...
     def take(self, size: int) -> int: ...
-
-class SetCache:
-    known: dict[bytes, int]
-    spare: list[int]
-    lookups: int
 
 @final
 class Slot:

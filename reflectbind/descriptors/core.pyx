@@ -7,6 +7,7 @@ Table (table.py) for names and values, to the SetCache (frame.py) for sets, to t
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_GET_SIZE
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
+from cpython.object cimport PyTypeObject
 from cpython.pythread cimport PyThread_get_thread_ident
 from libc.string cimport memcpy, memset
 
@@ -44,6 +45,7 @@ cdef class Resource:
 
     def _forget_checks(self):
         self._checked.clear()
+        self.last_slot = self.last_found = None
         self._token = next_id()  # a pair is remembered under the token of its second half
 
 
@@ -81,13 +83,6 @@ cdef class Arena:
         return offset
 
 
-cdef class SetCache:
-    """Written sets by their content, and sets not yet written."""
-
-    def __init__(self):
-        self.known, self.spare = {}, []
-
-
 @cython.final
 cdef class Slot:
     """A binding, and what is bound to it. `key` is the name it was bound under since the last `_save`."""
@@ -121,7 +116,7 @@ cdef class SetState:
         self.offsets = bytearray(4 * dynamic_count)
         for slot in slots:
             slot.bit = self.bit
-            self.size += INFO_BYTES * slot.binding.count
+        self.content = bytearray(writer.content_size)
 
 
 cdef class Table:
@@ -146,45 +141,40 @@ cdef class BindState:
     def __init__(self, Driver driver not None):
         self.driver, self._bound, self._pushed, self._kept = driver, {}, {}, []
 
-    def bind(self, mapping=None, /, **resources):
-        """Bind resources by name, from a dictionary, keywords or both. If one is refused, none is bound."""
-        cdef Slot slot, other
-        cdef list checked = None
-        self.check()
-        if mapping is not None:
-            resources = merged("bind", mapping, resources)
-        if len(resources) > 1:
-            checked = []
-        for key, value in resources.items():
+    cdef int bind_values(self, tuple keys, PyObject** values) except -1:
+        cdef Py_ssize_t i, earlier, count = len(keys)
+        cdef Slot slot
+        cdef list checked = [None] * (2 * count) if count > 1 else None  # slots, then their descriptors
+        for i in range(count):
+            key, value = keys[i], <object>values[i]
             slot = <Slot>self._table.slots.get(key)
             if slot is None:
                 self._table.unknown(self._bound, key, value)
             elif checked is None:
                 self.assign(slot, key, value, self.find(slot, key, value, False))
             else:
-                for other, other_key, other_value, _ in checked:
-                    if other is slot and other_value is not value:
-                        self._table.twice(other_key, key)
-                checked.append((slot, key, value, self.find(slot, key, value, False)))
-        if checked is not None:
-            for slot, key, value, found in checked:
-                self.assign(slot, key, value, <Descriptors>found)
+                for earlier in range(i):
+                    if checked[earlier] is slot and values[earlier] != values[i]:
+                        self._table.twice(keys[earlier], key)
+                checked[i], checked[count + i] = slot, self.find(slot, key, value, False)
+        for i in range(count if checked is not None else 0):
+            if checked[i] is not None:
+                self.assign(<Slot>checked[i], keys[i], <object>values[i], <Descriptors>checked[count + i])
+        return 0
 
-    def push(self, mapping=None, /, **values):
-        """Set push constant members by name. If one is refused, none is set."""
+    cdef int push_values(self, tuple keys, PyObject** values) except -1:
+        cdef Py_ssize_t i
         cdef PushField field
         cdef list news = None
-        self.check()
-        if mapping is not None:
-            values = merged("push", mapping, values)
         cdef Table table = self._table
         cdef char* draft = PyByteArray_AS_STRING(table.draft)
         memcpy(draft, PyByteArray_AS_STRING(table.pushed), PyByteArray_GET_SIZE(table.pushed))
-        for key, value in values.items():
+        for i in range(len(keys)):
+            key = keys[i]
             field = <PushField>table.fields.get(key)
             if field is None:
-                table.unknown_push(self._pushed, key, value)
-            elif not self.store(field, key, value, draft):
+                table.unknown_push(self._pushed, key, <object>values[i])
+            elif not self.store(field, key, <object>values[i], draft):
                 field.key, field.filled, self.push_complete = None, False, False
             elif field.key is not key:
                 news = [(field, key)] if news is None else [*news, (field, key)]
@@ -193,6 +183,7 @@ cdef class BindState:
                 field.key, field.filled = key, True
         table.pushed, table.draft = table.draft, table.pushed
         self.push_dirty = True
+        return 0
 
     cdef int check(self) except -1:
         if self._table is None or self.thread != <unsigned long>PyThread_get_thread_ident():
@@ -203,7 +194,11 @@ cdef class BindState:
         """The descriptors for a value. Unless `strict`, the table may put off its complaint and give None."""
         found = None
         if isinstance(value, Resource):
+            if (<Resource>value).last_slot is slot.id:
+                return (<Resource>value).last_found
             found = (<Resource>value)._checked.get(slot.id)
+            if found is not None:
+                (<Resource>value).last_slot, (<Resource>value).last_found = slot.id, found
         elif type(value) is dict:
             found = self.snapshot(slot, value) if slot.fields is not None else None
         elif type(value) is Snapshot:
@@ -256,8 +251,9 @@ cdef class BindState:
         elif found is not None and found.held is not None:
             value = found.held
         slot.key, slot.value = key, value
+        self.bind_complete &= found is not None
         if found is not slot.found:
-            slot.found = found
+            slot.found, slot.touched = found, 0
             self.dirty |= slot.bit
         return 0
 
@@ -275,11 +271,12 @@ cdef class BindState:
         cdef SetState state
         cdef Slot slot
         cdef PushField field
-        for state in self._table.sets:
-            if self.dirty & state.bit:
+        if not self.bind_complete:
+            for state in self._table.sets:
                 for slot in state.slots:
                     if slot.found is None:
                         self.assign(slot, slot.key, slot.value, self.find(slot, slot.key, slot.value, True))
+            self.bind_complete = True
         if not self.push_complete:
             for field in self._table.all_fields:
                 if field.used and not field.filled:
@@ -292,27 +289,25 @@ cdef class BindState:
         cdef Table table = self._table
         cdef SetState state
         cdef Slot slot
+        cdef char* content
         cdef char* at
         cdef uint64_t handle
         for state in table.sets:
             if not self.dirty & state.bit:
                 continue
-            content = PyBytes_FromStringAndSize(NULL, state.size)
-            at, offsets = PyBytes_AS_STRING(content), PyByteArray_AS_STRING(state.offsets)
+            content = at = PyByteArray_AS_STRING(state.content)
+            offsets = PyByteArray_AS_STRING(state.offsets)
             for slot in state.slots:
                 memcpy(at, PyBytes_AS_STRING(slot.found.infos), PyBytes_GET_SIZE(slot.found.infos))
                 at += PyBytes_GET_SIZE(slot.found.infos)
                 if slot.dynamic:
                     memcpy(offsets + 4 * slot.first_offset, <char*>slot.found.offsets, len(slot.found.offsets))
-            state.cache.lookups += 1
-            known = state.cache.known.get(content)
-            if known is None:
-                if not state.cache.spare:
-                    state.cache.refill()
-                known = state.cache.known[content] = state.cache.spare.pop()
-                self.driver.update_set(self.driver.device, known, state.template, PyBytes_AS_STRING(content))
-                self.driver.descriptor_writes += state.size // INFO_BYTES
-            handle, dynamic_count = known, PyByteArray_GET_SIZE(state.offsets) // 4
+            handle = state.cache.find(<uint64_t*>content)
+            if not handle:
+                handle = state.cache.add(<uint64_t*>content)
+                self.driver.update_set(self.driver.device, handle, state.template, content)
+                self.driver.descriptor_writes += (at - content) // INFO_BYTES
+            dynamic_count = PyByteArray_GET_SIZE(state.offsets) // 4
             if handle != state.bound or dynamic_count:
                 state.bound = handle
                 self.driver.bind_sets(
@@ -395,7 +390,7 @@ cdef class BindState:
                 field.filled = data is not None
                 if field.filled:
                     memcpy(values + field.offset, <char*>data, min(len(data), field.size))
-        self.push_complete = False
+        self.bind_complete = self.push_complete = False
         self._restart(<size_t>self.commands)
 
     cpdef _restart(self, size_t commands):
@@ -409,7 +404,7 @@ cdef class BindState:
     cpdef _recheck(self):
         """Look at every bound value again: one of them may have been closed."""
         cdef Slot slot
-        self.dirty = ~<uint64_t>0
+        self.bind_complete = False
         if self._table is not None:
             for slot in self._table.all_slots:
                 slot.found = None
@@ -422,3 +417,57 @@ cdef int remember(dict values, tuple spellings, object key, object value) except
     values.pop(key, None)
     values[key] = value
     return 0
+
+
+# `bind` and `push` take their keywords straight off the interpreter's stack. A `def` with **keywords
+# would first build a dictionary, which costs more than everything else they do.
+
+cdef extern from "Python.h":
+    ctypedef struct PyMethodDef:
+        const char* ml_name
+        void* ml_meth
+        int ml_flags
+        const char* ml_doc
+    int METH_FASTCALL, METH_KEYWORDS
+    object PyDescr_NewMethod(type owner, PyMethodDef* method)
+    void PyType_Modified(type owner)
+    PyObject** PySequence_Fast_ITEMS(object sequence)
+
+
+cdef int call(BindState state, bint pushing, PyObject** arguments, Py_ssize_t positional, PyObject* names) except -1:
+    cdef tuple keys = () if names == NULL else <tuple>names
+    state.check()
+    if positional > 1:
+        raise TypeError(f"{'push' if pushing else 'bind'}() takes at most one dictionary, and keywords")
+    if positional:
+        keywords = {keys[i]: <object>arguments[i + 1] for i in range(len(keys))}
+        given = merged("push" if pushing else "bind", <object>arguments[0], keywords)
+        keys, values = tuple(given), tuple(given.values())
+        arguments = PySequence_Fast_ITEMS(values)
+        state.check()  # a mapping can run any code
+    return state.push_values(keys, arguments) if pushing else state.bind_values(keys, arguments)
+
+
+cdef object bind(BindState state, PyObject** arguments, Py_ssize_t positional, PyObject* names):
+    call(state, False, arguments, positional, names)
+
+
+cdef object push(BindState state, PyObject** arguments, Py_ssize_t positional, PyObject* names):
+    call(state, True, arguments, positional, names)
+
+
+cdef PyMethodDef methods[2]
+methods[0] = PyMethodDef(
+    "bind", <void*>bind, METH_FASTCALL | METH_KEYWORDS,
+    "bind($self, mapping=None, /, **resources)\n--\n\n"
+    "Bind resources by name, from a dictionary, keywords or both. If one is refused, none is bound.",
+)
+methods[1] = PyMethodDef(
+    "push", <void*>push, METH_FASTCALL | METH_KEYWORDS,
+    "push($self, mapping=None, /, **values)\n--\n\n"
+    "Set push constant members by name. If one is refused, none is set.",
+)
+(<dict>(<PyTypeObject*>BindState).tp_dict).update(
+    bind=PyDescr_NewMethod(BindState, &methods[0]), push=PyDescr_NewMethod(BindState, &methods[1])
+)
+PyType_Modified(BindState)

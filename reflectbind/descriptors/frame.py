@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 from weakref import WeakSet
 
-from reflectbind.descriptors import core
+from reflectbind.descriptors import sets as core
 from reflectbind.descriptors.allocator import Allocator
 from reflectbind.descriptors.api import VulkanError, ffi, vk
 from reflectbind.descriptors.arena import Arena
@@ -47,28 +47,28 @@ class SetCache(core.SetCache):
     """One frame's sets of one layout. A set is written once, and never again until its pool is reset."""
 
     def __init__(self, writer: SetWriter) -> None:
-        super().__init__()
+        super().__init__(writer.content_size)
         self.allocator = Allocator(_DevicePools(writer.objects, writer.layout), writer.per_set)
         self._stale = False
         self._busiest = 0
 
     def refill(self) -> None:
         """Called by the core when it has no spare set."""
-        sets = self.allocator.allocate()
-        if sets is None:
+        batch = self.allocator.allocate()
+        if batch is None:
             raise DeviceError("The driver is out of descriptor memory: a new pool had no room for a set.")
-        self.spare += sets
+        self.spare += batch
 
     def forget(self) -> None:
         """Match no set written so far."""
-        self._stale |= bool(self.known)
-        self.known.clear()
+        self._stale |= self.count > 0
+        self.clear()
 
     def recycle(self) -> None:
         """Reset the pools, unless the sets are likely to be wanted again as they are."""
         self._busiest, self.lookups = max(self._busiest, self.lookups), 0
-        if self._stale or len(self.known) > max(_ALWAYS_KEPT, 4 * self._busiest):
-            self.known.clear()
+        if self._stale or self.count > max(_ALWAYS_KEPT, 4 * self._busiest):
+            self.clear()
             self.spare.clear()
             self.allocator.reset()
             self._stale, self._busiest = False, 0

@@ -69,6 +69,7 @@ class SetWriter(Owner):
             entry = {"dstBinding": binding.binding, "descriptorCount": binding.count, "offset": offset}
             entries.append(entry | {"descriptorType": DESCRIPTOR_TYPES[binding.type], "stride": INFO_SIZE})
             offset += INFO_SIZE * (binding.count or 0)
+        self.content_size = offset
         info = {"descriptorUpdateEntryCount": len(entries), "pDescriptorUpdateEntries": entries}
         self.handle = self.create("DescriptorUpdateTemplate", info | {"descriptorSetLayout": layout.handle})
 

@@ -3,7 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from reflectbind.descriptors.api import Functions, Handle, address, ffi, vk
 
@@ -17,6 +17,13 @@ class LastUse(Protocol):
     @property
     def last_frame(self) -> int:
         """Its number."""
+
+
+class _Live(NamedTuple):
+    kind: str
+    handle: Handle
+    size: int
+    callbacks: Any
 
 
 class Objects:
@@ -37,7 +44,7 @@ class Objects:
         # Finalizers run at any moment and on any thread, so they only append here.
         self.dropped: deque[tuple[LastUse | None, list[Callable[[], object]]]] = deque()
         self._waiting: dict[int, list[Callable[[], object]]] = {}
-        self._live: dict[tuple[str, int], tuple[Handle, int]] = {}
+        self._live: dict[tuple[str, int], _Live] = {}
 
     def limit(self, name: str) -> int:
         """A member of VkPhysicalDeviceLimits, which may be indexed, as in 'maxViewportDimensions[0]'."""
@@ -45,22 +52,24 @@ class Objects:
         value = getattr(self.limits, name)
         return int(value[int(index[:-1])] if index else value)
 
-    def create(self, kind: str, info: dict[str, Any], variety: str = "") -> Handle:
+    def create(self, kind: str, info: dict[str, Any], variety: str = "", callbacks: Any = None) -> Handle:
         """Make a Vk<kind>. A pipeline has a `variety`: Graphics or Compute."""
         if variety:
-            handle = self.call.fetch(f"vkCreate{variety}Pipelines", "VkPipeline", self.device, None, 1, info, None)
+            function, arguments = f"vkCreate{variety}Pipelines", [None, 1, info]
         else:
-            handle = self.call.fetch(_CREATORS.get(kind, f"vkCreate{kind}"), f"Vk{kind}", self.device, info, None)
-        self._live[kind, address(handle)] = handle, info.get("allocationSize", 0)
+            function, arguments = _CREATORS.get(kind, f"vkCreate{kind}"), [info]
+        handle = self.call.fetch(function, f"Vk{kind}", self.device, *arguments, callbacks)
+        self._live[kind, address(handle)] = _Live(kind, handle, info.get("allocationSize", 0), callbacks)
         self.counts[kind] += 1
         self.memory_bytes += info.get("allocationSize", 0)
         return handle
 
     def destroy(self, kind: str, handle: Handle) -> None:
         """Destroy at once."""
-        self.memory_bytes -= self._live.pop((kind, address(handle)))[1]
+        live = self._live.pop((kind, address(handle)))
         self.counts[kind] -= 1
-        getattr(self.call, _DESTROYERS.get(kind, f"vkDestroy{kind}"))(self.device, handle, None)
+        self.memory_bytes -= live.size
+        getattr(self.call, _DESTROYERS.get(kind, f"vkDestroy{kind}"))(self.device, handle, live.callbacks)
 
     def label(self, kind: str, handle: Handle, name: str) -> None:
         """Name an object for RenderDoc and the validation layer."""
@@ -82,9 +91,9 @@ class Objects:
         """Newest first, and memory last. The device must be idle."""
         self.dropped = deque(maxlen=0)
         self._waiting.clear()
-        live = [(kind, handle) for (kind, _), (handle, _) in reversed(self._live.items())]
-        for kind, handle in sorted(live, key=lambda item: item[0] == "DeviceMemory"):
-            self.destroy(kind, handle)
+        newest_first = list(self._live.values())[::-1]
+        for live in sorted(newest_first, key=lambda live: live.kind == "DeviceMemory"):
+            self.destroy(live.kind, live.handle)
 
 
 class Owner:

@@ -67,8 +67,7 @@ class Table(core.Table):
     def _slot(self, binding: Binding, first_offset: int) -> core.Slot:
         spellings = self.program.bindings._spellings((binding.set, binding.binding))
         slot = core.Slot(binding, spellings, any(d.written for d in binding._declarations), first_offset)
-        one_view = all(set(d.members) <= set(binding.members) and not d.array for d in binding._declarations)
-        if binding.size and one_view and not slot.writes and not runtime_array(binding.members):
+        if binding.size and len(binding._views) == 1 and not (slot.writes or binding._open_ended or binding._is_array):
             slot.fields = {member.name: Field(member) for member in binding.members}
         return slot
 
@@ -103,7 +102,7 @@ class Table(core.Table):
             slots = (s for s in self.all_slots if s.binding.used and s.value is core.ABSENT)
             self._missing("bind", [(label(s.binding), *summary(s.binding)) for s in slots], slot.spellings[0])
         try:
-            if any(declaration.array for declaration in slot.binding._declarations):
+            if slot.binding._is_array:
                 return self._describe_array(state, slot, key, value)
             found = self._describe_one(state, slot, key, value)
         except BindError:
@@ -132,7 +131,7 @@ class Table(core.Table):
 
     def _describe_one(self, state: core.BindState, slot: core.Slot, key: Key | None, value: object) -> core.Descriptors:
         binding = slot.binding
-        if not (is_block(binding) and isinstance(value, Mapping | core.Snapshot)):
+        if isinstance(value, core.Resource) or not (is_block(binding) and isinstance(value, Mapping | core.Snapshot)):
             return self.resources.describe(binding, thaw(value) if isinstance(value, core.Snapshot) else value)
         if slot.writes:
             raise BindError(

@@ -6,7 +6,7 @@ to it and back, so no layout is ever tracked, and a discarded recording leaves n
 
 from typing import Any, NamedTuple
 
-from reflectbind.descriptors.api import Functions, Handle, vk
+from reflectbind.descriptors.api import Functions, Handle, Kept, ffi, vk
 from reflectbind.gpu.hazards import Timeline
 
 TRANSFER = vk.VK_PIPELINE_STAGE_TRANSFER_BIT
@@ -16,6 +16,9 @@ _EVERYTHING = vk.VK_PIPELINE_STAGE_ALL_COMMANDS_BIT
 _SAME_QUEUE = 0xFFFFFFFF  # VK_QUEUE_FAMILY_IGNORED
 _WRITE = vk.VK_ACCESS_MEMORY_WRITE_BIT
 _READ_WRITE = vk.VK_ACCESS_MEMORY_READ_BIT | _WRITE
+_HOST, _HOST_READ = vk.VK_PIPELINE_STAGE_HOST_BIT, vk.VK_ACCESS_HOST_READ_BIT
+_TO_DEVICE = Kept("VkMemoryBarrier", {"srcAccessMask": _WRITE, "dstAccessMask": _READ_WRITE})
+_TO_HOST = Kept("VkMemoryBarrier", {"srcAccessMask": _WRITE, "dstAccessMask": _READ_WRITE | _HOST_READ})
 
 
 class Transition(NamedTuple):
@@ -33,9 +36,8 @@ class Transition(NamedTuple):
 
 def memory_barrier(call: Functions, commands: Handle, before: int, after: int = _EVERYTHING) -> None:
     """Order what the stages `before` did ahead of everything that follows."""
-    access = _READ_WRITE | (vk.VK_ACCESS_HOST_READ_BIT if after & vk.VK_PIPELINE_STAGE_HOST_BIT else 0)
-    barrier = {"srcAccessMask": _WRITE, "dstAccessMask": access}
-    call.vkCmdPipelineBarrier(commands, before, after, 0, 1, barrier, 0, None, 0, None)
+    barrier = _TO_HOST if after & _HOST else _TO_DEVICE
+    call.vkCmdPipelineBarrier(commands, before, after, 0, 1, barrier.pointer, 0, ffi.NULL, 0, ffi.NULL)
 
 
 def resolve_hazard(call: Functions, commands: Handle, timeline: Timeline) -> None:
@@ -48,11 +50,17 @@ def resolve_hazard(call: Functions, commands: Handle, timeline: Timeline) -> Non
 
 def end_submission(call: Functions, commands: Handle) -> None:
     """Make a submission's results visible to later ones and to the host, so that each starts with no hazards."""
-    memory_barrier(call, commands, _EVERYTHING, _EVERYTHING | vk.VK_PIPELINE_STAGE_HOST_BIT)
+    memory_barrier(call, commands, _EVERYTHING, _EVERYTHING | _HOST)
 
 
-def transition(call: Functions, commands: Handle, stages: int, changes: list[Transition]) -> None:
+def transition(call: Functions, commands: Handle, stages: int, changes: list[Transition] | Kept) -> None:
     """Change layouts as part of a step that runs in `stages`; the step's own barriers order it against others."""
+    array = (changes if isinstance(changes, Kept) else image_barriers(changes)).pointer  # no pointers inside
+    call.vkCmdPipelineBarrier(commands, stages, stages, 0, 0, ffi.NULL, 0, ffi.NULL, len(array), array)
+
+
+def image_barriers(changes: list[Transition]) -> Kept:
+    """Changes of layout in Vulkan's form, to use more than once."""
     barriers: list[dict[str, Any]] = [
         {
             "srcAccessMask": _WRITE,
@@ -66,4 +74,4 @@ def transition(call: Functions, commands: Handle, stages: int, changes: list[Tra
         }
         for change in changes
     ]
-    call.vkCmdPipelineBarrier(commands, stages, stages, 0, 0, None, 0, None, len(barriers), barriers)
+    return Kept("VkImageMemoryBarrier", barriers)

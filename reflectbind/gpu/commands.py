@@ -15,7 +15,6 @@ from reflectbind.gpu.mesh import Mesh
 from reflectbind.gpu.pipeline import Pipeline
 from reflectbind.gpu.recorder import Geometry, Recorder
 from reflectbind.gpu.recording import Recording
-from reflectbind.gpu.render_pass import RenderPass
 from reflectbind.gpu.resource import Resource
 from reflectbind.gpu.target import Target
 from reflectbind.gpu.variants import Version
@@ -219,7 +218,7 @@ class _Pass(AbstractContextManager[None]):
             target = target._canvas_for(self._commands)
         if not isinstance(target, Target):
             raise BindError(f"render takes a target from gpu.target() or a window, not {target!r}.")
-        recording.begin_pass(RenderPass(target, *self._clear))
+        recording.begin_pass(target._pass, target._pass.clearing(*self._clear))
 
     def __exit__(self, *exception: object) -> None:
         if self._commands._frame is not None:

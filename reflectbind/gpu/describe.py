@@ -37,7 +37,7 @@ class DeviceResources:
     def describe(self, binding: Binding, value: object) -> Descriptors:
         """One descriptor."""
         for part in value if isinstance(value, tuple) else (value,):
-            if isinstance(part, Resource):
+            if isinstance(part, Resource) and (part._closed or part._context is not self._context):
                 part._check_open(self._context, label(binding))
         if is_block(binding):
             return self._block(binding, value)
@@ -53,7 +53,8 @@ class DeviceResources:
         if not isinstance(buffer, BaseBuffer):
             raise checks.wrong_kind(binding, "a buffer or a dictionary of its members", buffer)
         if isinstance(buffer, TypedBuffer):
-            check_layout(binding, buffer)
+            if buffer._members is not binding.members:
+                _check_layout(binding, buffer)
             self.typed[buffer] = binding
         storage = buffer._storage
         found = checks.buffer_descriptor(
@@ -124,11 +125,9 @@ class DeviceResources:
         return given
 
 
-def check_layout(binding: Binding, buffer: TypedBuffer) -> None:
+def _check_layout(binding: Binding, buffer: TypedBuffer) -> None:
     """Refuse a typed buffer that agrees with no declaration of the block."""
-    declared = [declaration.members for declaration in binding._declarations]
-    views = [binding.members, *(members for members in declared if not set(members) <= set(binding.members))]
-    problems = [disagreement(members, buffer._members) for members in views]
+    problems = [disagreement(members, buffer._members) for members in binding._views]
     if problems[0] and all(problems):
         wanted, found = problems[0]
         raise BindError(

@@ -38,21 +38,6 @@ cdef class Timeline:
         self.earlier_stages |= self.stages
         self.step, self.stages, self.hazard = self.step + 1, stages, False
 
-    cpdef int touch(self, Usage usage, bint write) except -1:
+    def touch(self, Usage usage not None, bint write):
         """Note an access by the current step."""
-        if usage.shared is not None:
-            usage = usage.shared
-        if usage.write_step > self.covered or (write and usage.read_step > self.covered):
-            self.hazard = True
-        usage.frame = self.frame
-        if write:
-            usage.write_step = self.step
-        else:
-            usage.read_step = self.step
-        return 0
-
-    cdef bint clashes(self, Usage usage, bint write) noexcept:
-        """Whether an access conflicts with the current step itself, which no barrier before it can mend."""
-        if usage.shared is not None:
-            usage = usage.shared
-        return usage.write_step == self.step or (write and usage.read_step == self.step)
+        touch(self, usage, write)

@@ -43,7 +43,7 @@ class Pipeline(Resource):
         layout = members_for(binding, name)
         packed = self._version.table.packed(binding, layout, merged("buffer", mapping, members))
         storage = filled_storage(self._context, packed, packed.size)
-        storage.objects.label("Buffer", storage.handle, binding.name)
+        storage.name(binding.name)
         return self._adopt(TypedBuffer(storage, 0, packed.size, binding.name or label(binding), layout), binding)
 
     def buffers(

@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from reflectbind.descriptors.api import Handle, VulkanError, vk
+from reflectbind.descriptors.api import Handle, Kept, VulkanError, ffi, vk
 from reflectbind.descriptors.arena import CHUNK_SIZE, Arena
 from reflectbind.descriptors.frame import Caches, FrameSets
 from reflectbind.descriptors.objects import Objects
 from reflectbind.gpu import barriers
 from reflectbind.gpu.hazards import Timeline, Usage
+from reflectbind.gpu.slabs import Slabs
 
 FRAMES_IN_FLIGHT = 2
-FOREVER = 2**64 - 1
 _PATIENCE = 200_000_000  # ns; waiting in slices lets Ctrl-C through
+_ONCE = Kept("VkCommandBufferBeginInfo", {"flags": vk.VK_COMMAND_BUFFER_USAGE_ONE_TIME_SUBMIT_BIT})
 
 
 class Semaphores(NamedTuple):
@@ -26,8 +27,13 @@ class Frame:
     """Everything that one submission uses until its fence."""
 
     def __init__(self, objects: Objects, family: int, caches: Caches) -> None:
-        self.pool = objects.create("CommandPool", {"queueFamilyIndex": family})
+        callbacks = None
+        if objects.properties.deviceType == vk.VK_PHYSICAL_DEVICE_TYPE_CPU:
+            slabs = Slabs()  # the pointer's finalizer holds them for as long as `objects` holds the pool
+            callbacks = ffi.gc(ffi.cast("VkAllocationCallbacks *", slabs.address), lambda _: slabs)
+        self.pool = objects.create("CommandPool", {"queueFamilyIndex": family}, callbacks=callbacks)
         self.fence = objects.create("Fence", {})
+        self.fences = ffi.new("VkFence[]", [self.fence])
         self.sets = FrameSets(objects, caches)
         self.staging = Arena(objects, vk.VK_BUFFER_USAGE_TRANSFER_SRC_BIT, 16)
         self.buffers: list[Handle] = []
@@ -72,7 +78,7 @@ class Queue:
             frame.buffers.append(self._call.fetch("vkAllocateCommandBuffers", "VkCommandBuffer", self._device, info))
         commands = frame.buffers[frame.buffers_used]
         frame.buffers_used += 1
-        self._call.vkBeginCommandBuffer(commands, {"flags": vk.VK_COMMAND_BUFFER_USAGE_ONE_TIME_SUBMIT_BIT})
+        self._call.vkBeginCommandBuffer(commands, _ONCE.pointer)
         return commands
 
     def uploads(self, usage: Usage) -> Handle:
@@ -102,7 +108,7 @@ class Queue:
             for commands in buffers:
                 self._call.vkEndCommandBuffer(commands)
             self._finish(frame)
-            self._call.vkResetFences(self._device, 1, [frame.fence])
+            self._call.vkResetFences(self._device, 1, frame.fences)
             self._call.vkQueueSubmit(self.handle, 1, info, frame.fence)
         except VulkanError as error:
             self.failure = str(error)
@@ -140,7 +146,7 @@ class Queue:
 
     def _wait(self, frame: Frame) -> None:
         try:
-            while self._call.vkWaitForFences(self._device, 1, [frame.fence], True, _PATIENCE) == vk.VK_TIMEOUT:
+            while self._call.vkWaitForFences(self._device, 1, frame.fences, True, _PATIENCE) == vk.VK_TIMEOUT:
                 pass
         except VulkanError as error:
             self.failure = str(error)

@@ -3,12 +3,13 @@
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING
 from cpython.bytes cimport PyBytes_AS_STRING
+from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.stdint cimport UINT32_MAX, int32_t, int64_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
 from reflectbind.descriptors.core cimport BindState, Descriptors, Driver, PushField, Resource, SetState, Slot, Table
-from reflectbind.gpu.hazards cimport Timeline, Usage
+from reflectbind.gpu.hazards cimport Timeline, Usage, clashes, touch
 
 from reflectbind.errors import whole_number
 
@@ -18,6 +19,10 @@ ctypedef void (*BindIndexBuffer)(void*, uint64_t, uint64_t, int) noexcept
 ctypedef void (*Draw)(void*, uint32_t, uint32_t, uint32_t, uint32_t) noexcept
 ctypedef void (*DrawIndexed)(void*, uint32_t, uint32_t, uint32_t, int32_t, uint32_t) noexcept
 ctypedef void (*Dispatch)(void*, uint32_t, uint32_t, uint32_t) noexcept
+
+cdef enum:
+    LOOK = 1
+    TOUCH = 2
 
 cdef struct Column:
     char* source
@@ -149,7 +154,7 @@ cdef class Recorder(BindState):
         self.prepare(None, True)
         self.timeline.begin_step(stages)
         self.dirty = ~<uint64_t>0
-        self.visit(arguments, False)
+        self.visit(arguments, TOUCH)
         if self.timeline.hazard:
             self._barrier()
         self.emit_state()
@@ -194,7 +199,7 @@ cdef class Recorder(BindState):
             self._try_out(mesh)
         if mesh is not self.mesh or not self.pipeline:
             self.choose_variant(mesh)
-        if self.dirty or not self.push_complete:
+        if not (self.bind_complete and self.push_complete):
             self.resolve()
         return 0
 
@@ -213,46 +218,48 @@ cdef class Recorder(BindState):
 
     cdef inline int settle(self, Usage arguments) except -1:
         """Note the draw's accesses, and bind what changed."""
-        if self._runnable.writes:  # each draw then conflicts with the one before
-            self.dirty = ~<uint64_t>0
+        cdef int first_look = LOOK | TOUCH
+        if self._runnable.writes:  # each draw conflicts with the one before, and must not with itself
+            self.dirty, first_look = ~<uint64_t>0, LOOK
         if self.dirty or self.geometry is not self.bound_geometry or arguments is not None:
-            clash = self.visit(arguments, True)
-            if clash is not None:
+            while (clash := self.visit(arguments, first_look)) is not None:
                 mesh = self.mesh
-                self._split(clash)
+                self._split(clash)  # raises for an attachment, which is all that can clash in a new pass
                 self.choose_variant(mesh)
-                clash = self.visit(arguments, True)
-                if clash is not None:
-                    self._split(clash)  # only an attachment clashes with a pass that has just begun
-            self.visit(arguments, False)
+            if first_look == LOOK:
+                self.visit(arguments, TOUCH)
         self.emit_state()
         return 0
 
-    cdef Usage visit(self, Usage arguments, bint only_look):
-        """Touch what the next draw or dispatch newly uses; or only look, and return one that clashes."""
+    cdef Usage visit(self, Usage arguments, int how):
+        """Go over what the next draw or dispatch newly uses. A LOOK returns the first thing that clashes."""
         cdef SetState state
         cdef Slot slot
         cdef Runnable runnable = self._runnable
         for state in self._table.sets:
             if self.dirty & state.bit:
                 for slot in state.slots:
-                    for usage in slot.found.usages:
-                        if self.access(<Usage>usage, slot.writes, only_look):
-                            return <Usage>usage
+                    if slot.touched != self.timeline.step or runnable.writes:
+                        for usage in slot.found.usages:
+                            if self.access(<Usage>usage, slot.writes, how):
+                                return <Usage>usage
+                        slot.touched = self.timeline.step
         if self.geometry is not None and (self.geometry is not self.bound_geometry or runnable.writes):
             for usage in self.geometry.usages:
-                if self.access(<Usage>usage, False, only_look):
+                if self.access(<Usage>usage, False, how):
                     return <Usage>usage
-        if runnable.addressed is not None and self.access(runnable.addressed, runnable.writes_addresses, only_look):
+        if runnable.addressed is not None and self.access(runnable.addressed, runnable.writes_addresses, how):
             return runnable.addressed
-        if arguments is not None and self.access(arguments, False, only_look):
+        if arguments is not None and self.access(arguments, False, how):
             return arguments
         return None
 
-    cdef inline bint access(self, Usage usage, bint write, bint only_look) except -1:
-        if only_look:
-            return self.timeline.clashes(usage, write)
-        return self.timeline.touch(usage, write)
+    cdef inline bint access(self, Usage usage, bint write, int how) noexcept:
+        if how & LOOK and clashes(self.timeline, usage, write):
+            return True
+        if how & TOUCH:
+            touch(self.timeline, usage, write)
+        return False
 
     cdef inline int emit_state(self) except -1:
         cdef Geometry geometry = self.geometry
@@ -284,12 +291,6 @@ cdef class Recorder(BindState):
 
 
 cdef inline int64_t as_count(str what, object given) except -1:
-    cdef int64_t count
-    if type(given) is int:
-        try:
-            count = given
-            if 0 <= count <= UINT32_MAX:
-                return count
-        except OverflowError:
-            pass
-    return whole_number(what, given)
+    cdef int overflow
+    cdef int64_t count = PyLong_AsLongLongAndOverflow(given, &overflow) if type(given) is int else -1
+    return count if 0 <= count <= UINT32_MAX else whole_number(what, given)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from reflectbind.descriptors.api import Handle, address
+from reflectbind.descriptors.api import Handle, Kept, address
 from reflectbind.errors import BindError
 from reflectbind.gpu import barriers
 from reflectbind.gpu.context import Context
@@ -40,13 +40,13 @@ class Recording:
         if self._recorder._runnable is old:
             self._recorder._select(new)
 
-    def begin_pass(self, render_pass: RenderPass) -> None:
-        """Open a pass."""
+    def begin_pass(self, render_pass: RenderPass, info: Kept) -> None:
+        """Open a pass, with one of its VkRenderingInfos."""
         self._next_buffer()
         self._timeline.begin_step(barriers.GRAPHICS)
         for usage in render_pass.usages:
             self._timeline.touch(usage, True)
-        render_pass.begin(self._call, self.commands)
+        render_pass.begin(self._call, self.commands, info)
         self.render_pass, self._recorder._attachments = render_pass, render_pass.key
 
     def end_pass(self) -> None:
@@ -63,7 +63,7 @@ class Recording:
         self.end_pass()
         yield
         if suspended:
-            self.begin_pass(suspended)
+            self.begin_pass(suspended, suspended.keeping)
 
     def transfer(self, usage: Usage, write: bool, record: Callable[[Handle], object]) -> None:
         """Record a copy after the commands so far."""

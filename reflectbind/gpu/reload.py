@@ -9,7 +9,7 @@ from reflectbind.errors import BindError, Error
 from reflectbind.gpu.context import Context
 from reflectbind.gpu.typed import TypedBuffer
 from reflectbind.gpu.variants import Version
-from reflectbind.layout.bindings import Binding, is_block, members_for, spellings
+from reflectbind.layout.bindings import Binding, is_block, spellings
 from reflectbind.layout.blocks import Members, disagreement
 from reflectbind.layout.load import Files, load_request
 from reflectbind.layout.names import Key
@@ -112,8 +112,7 @@ def _new_layout(buffer: TypedBuffer, binding: Binding, program: Program) -> Memb
     now = _counterpart(binding, program)
     if buffer._closed or now is None or not is_block(now):
         return None
-    views = {now.members, *(members_for(now, name) for name in now.names)}
-    if any(set(members) <= set(buffer._members) for members in views):
+    if any(set(members) <= set(buffer._members) for members in now._views):
         return None
     if now.members == binding.members and disagreement(now.members, buffer._members) is None:
         return None  # it was made for another block with the same bytes, and still fits

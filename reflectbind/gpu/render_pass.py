@@ -1,14 +1,13 @@
-"""A render pass over a target, which can be suspended and taken up again."""
+"""A render pass over some attachments, with Vulkan's structs for it built once."""
 
 import sys
 from typing import Any
 
-from reflectbind.descriptors.api import Functions, Handle, vk
+from reflectbind.descriptors.api import Functions, Handle, Kept, vk
 from reflectbind.errors import BindError
 from reflectbind.gpu import barriers
 from reflectbind.gpu.formats import DEPTH, Format
 from reflectbind.gpu.image_memory import ImageMemory
-from reflectbind.gpu.target import Target
 from reflectbind.layout.values import as_numbers
 
 _STAGES = (
@@ -20,39 +19,52 @@ _CLEAR_MEMBERS = {"f": "float32", "i": "int32", "u": "uint32"}
 
 
 class RenderPass:
-    """It holds the target's memory, so closing the target does not cut it short."""
+    """Colour attachments come first, then any depth. It holds their memory, so closing a target is safe."""
 
-    def __init__(self, target: Target, clear: Any, clear_depth: Any) -> None:
-        for image in target._images:
-            image._check_open()
-        self.formats, self.has_depth, self.samples = target._formats, target._has_depth, target._samples
-        self.key = sys.intern(repr(([format.name for format in self.formats], self.has_depth, self.samples)))
-        self._size = target.width, target.height
-        self._resolved = [image._memory for image in target._images]
-        self._drawn = list(target._multisampled) or self._resolved
-        self.usages = [memory.usage for memory in (*self._resolved, *target._multisampled)]
-        self._changes = [m.change(m.resting, _layout(m)) for m in (*self._resolved, *target._multisampled)]
-        self._clears: list[dict[str, Any] | None] = [None] * len(self._drawn)
-        if clear is not None:
-            self._clears = [_clear_value(memory.format, clear, clear_depth) for memory in self._drawn]
+    def __init__(self, resolved: list[ImageMemory], multisampled: list[ImageMemory], samples: int) -> None:
+        self._resolved, self._drawn = resolved, multisampled or resolved
+        self.formats = [memory.format for memory in resolved if memory.format is not DEPTH]
+        self.has_depth, self.samples = resolved[-1].format is DEPTH, samples
+        self.key = sys.intern(repr(([memory.format.name for memory in resolved], samples)))
+        self.usages = [memory.usage for memory in resolved + multisampled]
 
-    def begin(self, call: Functions, commands: Handle) -> None:
-        """Start rendering. Only the first time clears."""
-        attachments = [_attachment(*parts) for parts in zip(self._drawn, self._resolved, self._clears, strict=True)]
-        self._clears = [None] * len(self._drawn)
-        area = {"extent": self._size}
-        info = {"renderArea": area, "layerCount": 1, "pDepthAttachment": attachments.pop() if self.has_depth else None}
-        barriers.transition(call, commands, _STAGES, self._changes)
-        call.vkCmdBeginRendering(
-            commands, info | {"colorAttachmentCount": len(attachments), "pColorAttachments": attachments}
-        )
-        call.vkCmdSetViewport(commands, 0, 1, {"width": self._size[0], "height": self._size[1], "maxDepth": 1})
-        call.vkCmdSetScissor(commands, 0, 1, area)
+        changes = [memory.change(memory.resting, _layout(memory)) for memory in resolved + multisampled]
+        self._into = barriers.image_barriers(changes)
+        self._out_of = barriers.image_barriers([change.reversed() for change in changes])
+        self._size = width, height = resolved[0].extent[:2]
+        self._viewport = Kept("VkViewport", {"width": width, "height": height, "maxDepth": 1})
+        self._scissor = Kept("VkRect2D", {"extent": self._size})
+        self.keeping = self._info([None] * len(resolved))
+        self._last: tuple[object, Kept] = None, self.keeping
+
+    def clearing(self, clear: Any, clear_depth: Any) -> Kept:
+        """The VkRenderingInfo that starts with these values, or with what is there if `clear` is None."""
+        if clear is None:
+            return self.keeping
+        is_plain = type(clear) is tuple and {int, float}.issuperset(map(type, (*clear, clear_depth)))
+        if not is_plain or self._last[0] != (clear, clear_depth):
+            info = self._info([_clear_value(memory.format, clear, clear_depth) for memory in self._drawn])
+            self._last = (clear, clear_depth) if is_plain else None, info
+        return self._last[1]
+
+    def begin(self, call: Functions, commands: Handle, info: Kept) -> None:
+        """Start rendering."""
+        barriers.transition(call, commands, _STAGES, self._into)
+        call.vkCmdBeginRendering(commands, info.pointer)
+        call.vkCmdSetViewport(commands, 0, 1, self._viewport.pointer)
+        call.vkCmdSetScissor(commands, 0, 1, self._scissor.pointer)
 
     def end(self, call: Functions, commands: Handle) -> None:
         """Stop rendering, and put the images back in their resting layout."""
         call.vkCmdEndRendering(commands)
-        barriers.transition(call, commands, _STAGES, [change.reversed() for change in self._changes])
+        barriers.transition(call, commands, _STAGES, self._out_of)
+
+    def _info(self, clears: list[Any]) -> Kept:
+        colors = [_attachment(*parts) for parts in zip(self._drawn, self._resolved, clears, strict=True)]
+        info: dict[str, Any] = {"renderArea": {"extent": self._size}, "layerCount": 1}
+        if self.has_depth:
+            info["pDepthAttachment"] = colors.pop()
+        return Kept("VkRenderingInfo", info | {"colorAttachmentCount": len(colors), "pColorAttachments": colors})
 
 
 def _layout(memory: ImageMemory) -> int:

@@ -24,7 +24,7 @@ class Backing(Owner):
     def __init__(self, context: Context) -> None:
         context.check()
         self.context, self.usage = context, Usage()
-        self._described = False
+        self._described = self._named = False
         super().__init__(context.objects, self.usage)
 
     def make(self, kind: str, info: dict[str, Any], purpose: str) -> None:
@@ -36,12 +36,18 @@ class Backing(Owner):
         self._steps.insert(0, partial(self.context.memory.free, self.allocation))  # after the object that uses it
         getattr(call, f"vkBind{kind}Memory")(device, self.handle, self.allocation.block.handle, self.allocation.offset)
 
+    def name(self, name: str) -> None:
+        """Give it a debug label, unless it has one."""
+        if not self._named:
+            self._named = True
+            self.objects.label(self.kind, self.handle, name)
+
     def describe_as(self, name: str) -> None:
-        """Note that descriptor sets may hold it from now on. It takes the first name it is bound under."""
+        """Note that descriptor sets may hold it from now on."""
         if not self._described:
             self._described = True
             self.at_end(self.context.caches.forget)
-            self.objects.label(self.kind, self.handle, name)
+            self.name(name)
 
 
 class Storage(Backing):

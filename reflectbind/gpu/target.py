@@ -7,6 +7,7 @@ from reflectbind.gpu.context import Context
 from reflectbind.gpu.formats import DEPTH, FORMATS, Format
 from reflectbind.gpu.image import Image
 from reflectbind.gpu.image_memory import ImageMemory
+from reflectbind.gpu.render_pass import RenderPass
 from reflectbind.gpu.resource import Resource
 from reflectbind.layout.values import Array
 from reflectbind.shader.source import StrPath
@@ -24,7 +25,7 @@ class Target(Resource):
         shape = whole_number("The height of a target", height, 1), whole_number("The width of a target", width, 1)
         names = () if format is None else format if isinstance(format, list | tuple) else (format,)
         formats = [choose("format", name, FORMATS) for name in names]
-        self._samples = choose("samples", samples, {1 << bit: 1 << bit for bit in range(7)})
+        samples = choose("samples", samples, {1 << bit: 1 << bit for bit in range(7)})
         if not formats and not depth:
             raise BindError("A target needs a colour format or depth.")
         for name, size in (("Height", shape[0]), ("Width", shape[1])):
@@ -42,8 +43,9 @@ class Target(Resource):
 
         self._shape, self._formats, self._has_depth = shape, tuple(formats), bool(depth)
         formats += [DEPTH] * bool(depth)
-        self._multisampled = [attachment(format, samples) for format in formats if samples > 1]
-        self._images = [Image(attachment(format, 1)) for format in formats]
+        resolved = [attachment(format, 1) for format in formats]
+        self._images = [Image(memory) for memory in resolved]
+        self._pass = RenderPass(resolved, [attachment(format, samples) for format in formats if samples > 1], samples)
 
     @property
     def width(self) -> int:
@@ -81,6 +83,6 @@ class Target(Resource):
         return self._images[0]._repr_png_()
 
     def _release(self) -> None:
-        self._multisampled.clear()
+        del self._pass
         for image in self._images:
             image.close()

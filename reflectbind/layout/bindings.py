@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import combinations
 
 from reflectbind.errors import LayoutError, plural
-from reflectbind.layout.blocks import clash, merge_members, minimum_size, runtime_array, same_bytes, spelled
+from reflectbind.layout.blocks import Members, clash, merge_members, minimum_size, runtime_array, same_bytes, spelled
 from reflectbind.layout.names import Key
 from reflectbind.shader.model import Declaration, Member, Stage, block_size
 
@@ -45,6 +46,31 @@ class Binding:
     members: tuple[Member, ...]
     _declarations: tuple[Declaration, ...] = field(repr=False)
 
+    @cached_property
+    def _views(self) -> dict[Members, list[Declaration]]:
+        """The declarations by layout: `members` first, then any alias that lays the bytes out differently."""
+        merged = set(self.members)
+        views: dict[Members, list[Declaration]] = {self.members: []}
+        for declaration in self._declarations:
+            fits = merged.issuperset(declaration.members)
+            views.setdefault(self.members if fits else declaration.members, []).append(declaration)
+        return views
+
+    @cached_property
+    def _needed_size(self) -> int:
+        """The smallest buffer that serves every declaration."""
+        return max(map(minimum_size, self._views))
+
+    @cached_property
+    def _open_ended(self) -> bool:
+        """Whether a runtime array lets the shader see all of a larger buffer."""
+        return any(map(runtime_array, self._views))
+
+    @cached_property
+    def _is_array(self) -> bool:
+        """Whether it is an array of descriptors, be it of one."""
+        return any(declaration.array for declaration in self._declarations)
+
 
 def is_block(binding: Binding) -> bool:
     """Whether it is a uniform or storage buffer."""
@@ -73,15 +99,10 @@ def spellings(binding: Binding) -> tuple[Key, ...]:
 
 def members_for(binding: Binding, key: object) -> tuple[Member, ...]:
     """The block as seen under a name: aliases of one binding may lay it out differently."""
-    for declaration in binding._declarations:
-        if key in (declaration.name, declaration.block_name) and not set(declaration.members) <= set(binding.members):
-            return declaration.members
+    for members, declarations in binding._views.items():
+        if any(key in (declaration.name, declaration.block_name) for declaration in declarations):
+            return members
     return binding.members
-
-
-def needed_size(binding: Binding) -> int:
-    """The smallest buffer that serves every declaration."""
-    return max(minimum_size(declaration.members) for declaration in binding._declarations)
 
 
 def summary(binding: Binding) -> tuple[str, str]:

@@ -77,13 +77,8 @@ def _type(binding: Binding) -> str:
 
 
 def _blocks(binding: Binding) -> _Parts:
-    views: dict[Members, list[str]] = {}
-    for declaration in binding._declarations:
-        if declaration.members:
-            merged = set(declaration.members) <= set(binding.members)
-            names = views.setdefault(binding.members if merged else declaration.members, [])
-            names += filter(None, (declaration.name, declaration.block_name))
-    for members, names in views.items():
+    for members, declarations in binding._views.items() if binding.members else ():
+        names = [name for each in declarations for name in (each.name, each.block_name) if name]
         size = plural(block_size(members), "byte")
         if tail := runtime_array(members):
             size = (f"{size} + " if tail.offset else "") + f"{tail.array_strides[0]} bytes per element"

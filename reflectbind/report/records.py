@@ -130,12 +130,10 @@ class Records:
 
 def _declared(program: Program) -> Iterator[tuple[str, str, Members]]:
     for binding in program.bindings.values():
-        views: dict[Members, str] = {}
-        for declared in binding._declarations:
-            members = binding.members if set(declared.members) <= set(binding.members) else declared.members
-            views.setdefault(members, declared.block_name or declared.name or f"Block_{binding.set}_{binding.binding}")
-        place = f"set {binding.set}, binding {binding.binding}"
-        yield from ((name, place, members) for members, name in views.items() if members)
+        for members, declarations in binding._views.items() if binding.members else ():
+            names = (name for each in declarations for name in (each.block_name, each.name) if name)
+            name = next(names, f"Block_{binding.set}_{binding.binding}")
+            yield name, f"set {binding.set}, binding {binding.binding}", members
     pushed = {block.members: block for stage in reversed(program._stages) if (block := stage.push_block)}
     for members, block in pushed.items():
         yield block.block_name or block.name or "Push", "push constants", members

@@ -1,4 +1,4 @@
-"""The on-disk cache of compiled SPIR-V. It is disposable: any failure is a miss."""
+"""The on-disk cache of compiled SPIR-V and rendered reports. It is disposable: any failure is a miss."""
 
 import hashlib
 import os

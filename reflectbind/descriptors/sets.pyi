@@ -1,0 +1,6 @@
+class SetCache:
+    count: int
+    lookups: int
+    spare: list[int]
+    def __init__(self, content_size: int) -> None: ...
+    def clear(self) -> None: ...

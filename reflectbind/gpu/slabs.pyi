@@ -1,0 +1,3 @@
+class Slabs:
+    @property
+    def address(self) -> int: ...

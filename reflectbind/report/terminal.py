@@ -1,0 +1,57 @@
+"""Printing reports. Importing rich takes longer than all the rest of `inspect`, so it is put off."""
+
+import os
+import sys
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from reflectbind.layout.program import Program
+from reflectbind.shader import cache
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_SETTINGS = ("TERM", "COLORTERM", "NO_COLOR", "FORCE_COLOR", "TTY_COMPATIBLE", "COLUMNS")  # all that rich heeds
+
+
+def width() -> int:
+    """The terminal's columns, or 80."""
+    for stream in (0, 1, 2):
+        try:
+            return os.get_terminal_size(stream).columns or 80
+        except OSError:
+            continue
+    return 80
+
+
+def show(renderable: object) -> None:
+    """Print to standard output."""
+    _console().print(renderable, crop=False)
+
+
+def show_program(program: Program) -> None:
+    """Print the `inspect` report, from the cache if this program was shown like this before."""
+    if sys.platform == "win32":  # its older consoles are coloured by calls, not by text
+        return show(program)
+    terminal = sys.stdout.isatty(), sys.stdout.encoding, width(), [os.environ.get(name) for name in _SETTINGS]
+    key = cache.key(_renderer(), terminal, program._stages, list(program.bindings.values()), program.warnings)
+    if (text := cache.fetch(key)) is None:
+        console = _console()
+        with console.capture() as capture:
+            console.print(program, crop=False)
+        cache.store({key: (text := capture.get().encode())})
+    sys.stdout.write(text.decode())
+    return None
+
+
+def _console() -> "Console":
+    from rich.console import Console
+
+    return Console(markup=False, emoji=False, highlight=False)
+
+
+def _renderer() -> list[int]:
+    """Changes whenever rich, or our own code that words the report, is installed or edited."""
+    here, rich = os.path.dirname(__file__), find_spec("rich")
+    files = [entry.path for folder in (here, f"{here}/../layout") for entry in os.scandir(folder) if entry.is_file()]
+    return sorted(os.stat(path).st_ctime_ns for path in [*files, (rich and rich.origin) or here])
