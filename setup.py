@@ -2,6 +2,7 @@
 
 import sys
 
+import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -13,7 +14,7 @@ DIRECTIVES = {
     "wraparound": False,
 }
 FLAGS = ["-fno-plt"] if sys.platform == "linux" else []
-CORE = Extension("*", ["reflectbind/**/*.pyx"], extra_compile_args=FLAGS)
+CORE = Extension("*", ["reflectbind/**/*.pyx"], include_dirs=[numpy.get_include()], extra_compile_args=FLAGS)
 
 setup(
     ext_modules=cythonize(CORE, build_dir="build", compiler_directives=DIRECTIVES),

@@ -9,4 +9,4 @@ cdef class Field:
 
     cdef bint store(self, char* block, object value) except -1
     cdef bint store_sequence(self, char* target, object value, int axis) except -1
-    cdef bint store_view(self, char* target, Py_buffer* view) noexcept
+    cdef bint store_array(self, char* target, object value) noexcept

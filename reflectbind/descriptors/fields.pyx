@@ -4,7 +4,8 @@ It only ever accepts. Whatever it does not recognise, or finds wrong, goes to la
 which has the rules and the messages.
 """
 
-from cpython.buffer cimport PyBUF_RECORDS_RO, PyBuffer_Release, PyObject_CheckBuffer, PyObject_GetBuffer
+cimport numpy
+from cpython.buffer cimport PyObject_CheckBuffer
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.float cimport FLT_MAX
 from libc.math cimport fabs
@@ -15,6 +16,8 @@ import sys
 from dataclasses import replace
 
 from reflectbind.shader.model import component_strides, extent
+
+numpy.import_array()
 
 
 cdef inline bint put_float(char kind, char* target, double number) noexcept:
@@ -43,16 +46,16 @@ cdef inline bint put_number(char kind, char* target, object value) except -1:
     return isinstance(value, float) and put_float(kind, target, value)
 
 
-cdef inline bint put_item(char kind, char* target, char code, Py_ssize_t size, char* item) noexcept:
-    """One element of a buffer, whose `code` is from the struct module."""
-    if code == b"f" and kind == b"f":
+cdef inline bint put_item(char kind, char* target, int type, char* item) noexcept:
+    """One element of an array."""
+    if type == numpy.NPY_FLOAT32 and kind == b"f":
         memcpy(target, item, 4)
         return True
-    if code == b"d":
+    if type == numpy.NPY_FLOAT64:
         return put_float(kind, target, (<double*>item)[0])
-    if code in b"ilq":
-        return put_integer(kind, target, (<int64_t*>item)[0] if size == 8 else (<int32_t*>item)[0])
-    return code == b"I" and put_integer(kind, target, (<uint32_t*>item)[0])
+    if type == numpy.NPY_INT64 or type == numpy.NPY_INT32:
+        return put_integer(kind, target, (<int64_t*>item)[0] if type == numpy.NPY_INT64 else (<int32_t*>item)[0])
+    return type == numpy.NPY_UINT32 and put_integer(kind, target, (<uint32_t*>item)[0])
 
 
 cdef class Field:
@@ -69,21 +72,19 @@ cdef class Field:
 
     cdef bint store(self, char* block, object value) except -1:
         """Write the value into the block. After False, the member's bytes are undefined."""
-        cdef Py_buffer view
         cdef char* target = block + self.offset
         if not self.kind:
             return False
         if self.ndim == 0 and put_number(self.kind, target, value):
             return True
-        if not PyObject_CheckBuffer(value):
-            return self.ndim > 0 and self.store_sequence(target, value, 0)
-        try:
-            PyObject_GetBuffer(value, &view, PyBUF_RECORDS_RO)
-        except (BufferError, TypeError, ValueError):
-            return False
-        stored = self.store_view(target, &view)
-        PyBuffer_Release(&view)
-        return stored
+        if not numpy.PyArray_Check(value):
+            if not PyObject_CheckBuffer(value):
+                return self.ndim > 0 and self.store_sequence(target, value, 0)
+            try:
+                value = numpy.PyArray_FROM_O(value)  # a numpy scalar, or a PyGLM value
+            except (BufferError, TypeError, ValueError):
+                return False
+        return self.store_array(target, value)
 
     cdef bint store_sequence(self, char* target, object value, int axis) except -1:
         if not (type(value) is tuple or type(value) is list) or len(value) != self.shape[axis]:
@@ -97,22 +98,25 @@ cdef class Field:
             target += self.strides[axis]
         return True
 
-    cdef bint store_view(self, char* target, Py_buffer* view) noexcept:
+    cdef bint store_array(self, char* target, object value) noexcept:
+        cdef numpy.ndarray array = <numpy.ndarray>value
         cdef Py_ssize_t axis, row, column
         cdef Py_ssize_t steps[2]
-        if view.ndim != self.ndim or view.format == NULL or not view.format[0] or view.format[1]:
+        if numpy.PyArray_NDIM(array) != self.ndim or not numpy.PyArray_ISBEHAVED_RO(array):
             return False
         steps[:] = [0, 0]
         for axis in range(self.ndim):
-            if view.strides == NULL or view.shape[axis] != self.shape[axis]:
+            if numpy.PyArray_DIM(array, axis) != self.shape[axis]:
                 return False
-            steps[axis] = view.strides[axis]
-        cdef char kind = self.kind, code = view.format[0]
-        for row in range(self.shape[0]):
-            for column in range(self.shape[1]):
+            steps[axis] = numpy.PyArray_STRIDE(array, axis)
+        cdef char kind = self.kind
+        cdef int type = numpy.PyArray_TYPE(array)
+        cdef char* source = numpy.PyArray_BYTES(array)
+        cdef Py_ssize_t rows = self.shape[0], columns = self.shape[1], down = self.strides[0], across = self.strides[1]
+        for row in range(rows):
+            for column in range(columns):
                 if not put_item(
-                    kind, target + row * self.strides[0] + column * self.strides[1],
-                    code, view.itemsize, <char*>view.buf + row * steps[0] + column * steps[1],
+                    kind, target + row * down + column * across, type, source + row * steps[0] + column * steps[1]
                 ):
                     return False
         return True

@@ -100,3 +100,16 @@ def test_a_closed_pipe_is_quiet():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert process.stderr.read() == b""
+
+
+def test_a_cached_report_follows_the_shader_and_the_terminal(run, write, monkeypatch):
+    path = write("a.vert", MODEL[0].read_text())
+    first = run("inspect", path).out
+    assert run("inspect", path).out == first
+    assert "dynamic" in run("inspect", path, "--dynamic", "camera").out
+    write("a.vert", MODEL[0].read_text().replace("projection", "lens"))
+    assert "lens" in run("inspect", path).out
+    monkeypatch.setenv("COLUMNS", "50")
+    assert max(map(len, run("inspect", path).out.splitlines())) == 50
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    assert "\x1b[" in run("inspect", path).out
