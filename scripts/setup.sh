@@ -1,0 +1,59 @@
+# shellcheck shell=bash
+# Sourced by the other scripts: installs what is missing, and says so.
+
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+VENV=$PWD/.venv
+BASE_PACKAGES=(gcc libc6-dev glslc spirv-tools libspirv-cross-c-shared0 libvulkan1 mesa-vulkan-drivers)
+
+say() { printf '\n== %s\n' "$*" >&2; }
+
+is_installed() { [[ $(dpkg-query -W -f='${db:Status-Status}\n' "$1" 2>/dev/null) =~ (^|$'\n')installed ]]; }
+
+# A name that ends in "?" is left out where the distribution lacks it.
+need_packages() {
+    if ! command -v apt-get >/dev/null; then
+        say "This is not Debian or Ubuntu. Install Python 3.11 or newer, a C compiler, a Vulkan driver and the"\
+            "Vulkan SDK (https://vulkan.lunarg.com), which has glslc, SPIRV-Cross and the validation layer."
+        return
+    fi
+    local wanted=("${BASE_PACKAGES[@]}" "$@") missing=() available=() sudo=() name
+    # A Python from pyenv or the like brings its own headers and venv.
+    [[ $(command -v "${PYTHON:-python3}" || echo /usr/bin/) =~ ^(/usr)?/bin/ ]] && wanted+=(python3-dev python3-venv)
+    for name in "${wanted[@]}"; do
+        is_installed "${name%\?}" || missing+=("$name")
+    done
+    ((${#missing[@]})) || return 0
+    ((EUID == 0)) || sudo=(sudo)
+    say "Installing system packages: ${missing[*]%\?}"
+    "${sudo[@]}" apt-get update -qq || say "Could not update every package list; going on with those there are."
+    for name in "${missing[@]}"; do
+        if [[ $name != *\? ]] || [[ $(apt-cache policy "${name%\?}") =~ Candidate:\ [0-9] ]]; then
+            available+=("${name%\?}")
+        else
+            say "This distribution has no ${name%\?}; going on without it."
+        fi
+    done
+    "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${available[@]}"
+}
+
+# The argument names extras, as in "[test]". The project is built again when its compiled parts change.
+need_project() {
+    local python=${PYTHON:-python3} stamp=$VENV/installed${1:-} inputs
+    if [[ ! -x $VENV/bin/pip ]]; then
+        if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+            say "reflectbind needs Python 3.11 or newer. Set PYTHON to one."
+            exit 1
+        fi
+        say "Creating a virtual environment in .venv"
+        "$python" -m venv "$VENV"
+    fi
+    inputs=$(cat pyproject.toml setup.py reflectbind/*/*.{pyx,pxd} reflectbind/shader/_spvc_build.py | cksum)
+    if [[ $(cat "$stamp" 2>/dev/null) != "$inputs" || ! -f reflectbind/shader/_spvc.py ]]; then
+        say "Building and installing reflectbind${1:-}"
+        "$VENV/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".${1:-}"
+        echo "$inputs" >"$stamp"
+    fi
+    "$VENV/bin/python" -m compileall -q reflectbind
+    export PATH=$VENV/bin:$PATH
+}
