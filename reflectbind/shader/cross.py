@@ -6,9 +6,18 @@ from typing import Any
 
 from reflectbind import tools
 from reflectbind.errors import ReflectError, plain
-from reflectbind.shader._spvc import ffi
 from reflectbind.shader.model import ImageType
 from reflectbind.shader.spirv import IMAGE_FORMATS
+
+try:
+    from reflectbind.shader._spvc import ffi
+except ModuleNotFoundError as error:
+    if error.name != "reflectbind.shader._spvc":
+        raise
+    raise ImportError(
+        "This is reflectbind's source, which has not been built. Run `pip install -e .` in the clone, "
+        "or run your script from another folder to use an installed copy."
+    ) from None
 
 _RESOURCE_TYPES = {
     1: "uniform_buffer",

@@ -55,6 +55,8 @@ class Types:
         array = tuple(self._skeleton.arrays[level][1] for level in levels)
         strides = tuple(cross.decoration(level, D.ARRAY_STRIDE) or 0 for level in levels)
         offset = cross.member_decoration(struct, index, D.OFFSET)
+        if offset is None and index == 0:  # hand-written modules leave it out, and it can mean only one thing
+            offset = 0
         if offset is None or 0 in strides or None in array[1:]:
             raise ValueError(f"member '{name}' lacks an offset or a stride")
 

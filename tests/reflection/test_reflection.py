@@ -106,6 +106,13 @@ def test_entry_points_are_chosen_and_own_what_they_use(write):
     assert (list(second.bindings), second.bindings["b"].type) == (["b", "idle"], "storage_buffer")
 
 
+def test_only_a_first_member_may_lack_its_offset(write):
+    text = TWO_ENTRY_POINTS.replace("OpMemberDecorate %Block 0 Offset 0", "")
+    assert rb.load(write("a.spv", assemble(text)), entry_point="first").bindings["a"].size == 4
+    with refused("'_m1' lacks an offset", error=rb.ReflectError):
+        rb.load(write("a.spv", assemble(text.replace("Struct %float", "Struct %float %float"))), entry_point="first")
+
+
 def test_descriptor_arrays():
     body = """layout(binding=0) uniform Camera { mat4 view; } camera[5];
         layout(binding=1) uniform sampler2D grid[2][3]; void main() {}"""
