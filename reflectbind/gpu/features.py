@@ -20,7 +20,8 @@ _EXTENSIONS = {
     "VK_EXT_shader_stencil_export": None,
     "VK_KHR_shader_clock": "ShaderClockFeaturesKHR",
 }
-_LEFT_OFF = ("bufferDeviceAddressCaptureReplay", "bufferDeviceAddressMultiDevice", "protectedMemory")
+# Endings of the features we have no use for. Update-after-bind may even rule out robust buffer access.
+_LEFT_OFF = ("CaptureReplay", "MultiDevice", "protectedMemory", "UpdateAfterBind")
 _SUBGROUP_OPERATIONS = ("BASIC", "VOTE", "ARITHMETIC", "BALLOT", "SHUFFLE", "SHUFFLE_RELATIVE", "CLUSTERED", "QUAD")
 _INDEXED = "UniformBuffer SampledImage StorageBuffer StorageImage InputAttachment UniformTexelBuffer StorageTexelBuffer"
 _ARRAYS = [f"shader{kind}Array" for kind in _INDEXED.split()]
@@ -102,7 +103,7 @@ class Features:
         self.names = set(self.extensions)
         for struct in (self.chain[0].features, *(pointer[0] for pointer in self.chain[1:])):
             for name, _ in ffi.typeof(struct).fields:
-                if name in _LEFT_OFF:
+                if name.endswith(_LEFT_OFF):
                     setattr(struct, name, False)
                 elif name not in ("sType", "pNext") and getattr(struct, name):
                     self.names.add(name)

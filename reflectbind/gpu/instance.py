@@ -96,6 +96,8 @@ class Instance:
 
         def hear(severity: int, kinds: int, data: Any, user: object) -> bool:
             text = ffi.string(data.pMessage).decode(errors="replace")
+            if data.pMessageIdName and (name := ffi.string(data.pMessageIdName).decode()) not in text:
+                text = f"[ {name} ] {text}"  # newer layers leave it out
             if severity < error:
                 log.warning("%s", text)
             elif len(messages) < 100:
