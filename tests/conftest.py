@@ -2,7 +2,6 @@
 
 import glob
 import json
-import logging
 import os
 import shutil
 import subprocess
@@ -64,7 +63,7 @@ def gpu(request, driver, caplog):
                 pytest.skip(f"{driver} lacks {', '.join(lacking)}")
         yield device
     logged = caplog.get_records("call") + caplog.records
-    assert not [record.getMessage() for record in logged if record.levelno >= logging.WARNING]
+    assert not [record.getMessage() for record in logged if record.name == "reflectbind.validation"]
 
 
 @pytest.fixture

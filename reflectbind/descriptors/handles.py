@@ -7,6 +7,7 @@ from reflectbind.descriptors.api import address, ffi, vk
 from reflectbind.descriptors.core import Descriptors
 from reflectbind.errors import whole_number
 from reflectbind.layout.bindings import Binding, is_block, label
+from reflectbind.layout.names import Key
 from reflectbind.layout.packing import Packed
 
 # descriptor type -> the handles it takes, and whether an image layout may follow them
@@ -58,3 +59,7 @@ class Handles:
 
     def pointees(self, packed: Packed) -> None:
         """Their addresses are theirs to keep valid."""
+
+    def elsewhere(self, key: Key) -> str:
+        """A Binder knows of no other program."""
+        return ""

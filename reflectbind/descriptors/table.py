@@ -13,10 +13,10 @@ from reflectbind.descriptors.checks import check_size, wrong_kind
 from reflectbind.descriptors.fields import Field
 from reflectbind.descriptors.frame import FrameSets
 from reflectbind.descriptors.layouts import Layouts
-from reflectbind.errors import BindError, columns, plural
+from reflectbind.errors import BindError, UnknownNameError, columns, plural
 from reflectbind.layout.bindings import Binding, is_block, is_dynamic, is_unbounded, label, members_for, summary
 from reflectbind.layout.blocks import Members, runtime_array
-from reflectbind.layout.names import Key
+from reflectbind.layout.names import Key, Names
 from reflectbind.layout.packing import Packed, unpack
 from reflectbind.layout.program import Program, sets
 from reflectbind.layout.push import push_ranges, push_updates
@@ -35,6 +35,9 @@ class Resources(Protocol):
 
     def pointees(self, packed: Packed) -> object:
         """Whatever keeps the buffers behind these values' addresses alive."""
+
+    def elsewhere(self, key: Key) -> str:
+        """What to add to the error for a name that this program lacks."""
 
 
 class Table(core.Table):
@@ -79,15 +82,19 @@ class Table(core.Table):
 
     def unknown(self, bound: dict[Key, object], key: Key, value: object) -> None:
         """A name that is not a slot's."""
-        if not (self.on_trial or key in self.retired):
-            self.program.bindings[key]
+        self.excuse(self.program.bindings, key)
         bound[key] = value
 
     def unknown_push(self, pushed: dict[Key, tuple[Field | None, Any]], key: Key, value: object) -> None:
         """A name that is not a push member's."""
-        if not (self.on_trial or key in self.retired):
-            self.program._push_members[key]
+        self.excuse(self.program._push_members, key)
         pushed[key] = None, copy.copy(value)
+
+    def excuse(self, names: Names[Any], key: Key) -> None:
+        """Refuse a name that `names` lacks, unless a reload explains it."""
+        if not (self.on_trial or key in self.retired):
+            foreign = key not in self.slots and key not in self.fields
+            raise UnknownNameError(names._complaint(key) + (self.resources.elsewhere(key) if foreign else ""))
 
     def twice(self, first: Key, second: Key) -> NoReturn:
         """Two names for one slot came with different values."""

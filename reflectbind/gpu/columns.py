@@ -8,7 +8,7 @@ import numpy as np
 
 from reflectbind.descriptors.core import BindState, PushField, Slot
 from reflectbind.descriptors.table import Table
-from reflectbind.errors import BindError, columns
+from reflectbind.errors import BindError, columns, did_you_mean
 from reflectbind.layout.names import Key
 from reflectbind.layout.packing import Packed, length_of
 from reflectbind.layout.values import Array
@@ -30,10 +30,9 @@ def row_count(table: Table, given: Mapping[Key, Any]) -> int:
         if key in table.slots and key in table.fields:
             exact = table.slots[key].spellings[-1], table.fields[key].spellings[1]
             raise BindError(f"{key!r} is both a resource and a push constant. Use {exact[0]!r} or {exact[1]!r}.")
-        if not (key in table.slots or key in table.fields or table.on_trial or key in table.retired):
-            names = table.program
-            closer = names.bindings if "Did you mean" in names.bindings._unknown(key) else names._push_members
-            (closer if len(closer) else names.bindings)[key]
+        if key not in table.slots and key not in table.fields:
+            bindings, pushes = table.program.bindings, table.program._push_members
+            table.excuse(bindings if did_you_mean(key, table.slots) or not pushes else pushes, key)
         if isinstance(column, str) or not hasattr(column, "__len__") or getattr(column, "ndim", 1) == 0:
             raise BindError(f"Column {key!r} takes one value per draw. For a single value, use bind() or push().")
     lengths = {key: length_of(column) for key, column in given.items()}

@@ -54,7 +54,7 @@ class Commands(Recorder):
 
     def render(
         self, target: Resource, clear: Sequence[float] | None = (0, 0, 0, 1), clear_depth: float = 1.0
-    ) -> AbstractContextManager[None]:
+    ) -> AbstractContextManager["Commands"]:
         """A `with` block that draws to a target or a window. With `clear=None`, colour and depth are kept."""
         return _Pass(self, target, clear, clear_depth)
 
@@ -204,11 +204,11 @@ class Commands(Recorder):
             reload.accept(pipeline)
 
 
-class _Pass(AbstractContextManager[None]):
+class _Pass(AbstractContextManager[Commands]):
     def __init__(self, commands: Commands, target: Any, clear: object, clear_depth: object) -> None:
         self._commands, self._target, self._clear = commands, target, (clear, clear_depth)
 
-    def __enter__(self) -> None:
+    def __enter__(self) -> Commands:
         recording, target = self._commands._recording(), self._target
         if recording.render_pass:
             raise BindError("A render pass is already open. Leave its `with` block before starting another.")
@@ -219,24 +219,30 @@ class _Pass(AbstractContextManager[None]):
         if not isinstance(target, Target):
             raise BindError(f"render takes a target from gpu.target() or a window, not {target!r}.")
         recording.begin_pass(target._pass, target._pass.clearing(*self._clear))
+        return self._commands
 
     def __exit__(self, *exception: object) -> None:
         if self._commands._frame is not None:
             self._commands._recording().end_pass()
 
 
-@contextmanager
-def recorded(context: Context, no_mesh: Mesh) -> Iterator[Commands]:
+class Recorded(AbstractContextManager[Commands]):
     """A recording that is submitted on leaving, or discarded on an exception."""
-    commands = Commands(context, no_mesh)
-    recording = commands._recording()
-    try:
-        yield commands
-    except BaseException:
-        recording.discard()
-        raise
-    else:
-        if context.recording is recording:
-            recording.submit()
-    finally:
-        commands._pipeline = None
+
+    def __init__(self, context: Context, no_mesh: Mesh) -> None:
+        self._context, self._no_mesh = context, no_mesh
+
+    def __enter__(self) -> Commands:
+        self._commands = Commands(self._context, self._no_mesh)
+        self._recording = self._commands._recording()
+        return self._commands
+
+    def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
+        self._commands._pipeline = None
+        if kind is not None:
+            self._recording.discard()
+        elif self._context.recording is self._recording:
+            self._recording.submit()
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"{name!r} belongs to cmd. Write `with gpu.record() as cmd:` to get one.")

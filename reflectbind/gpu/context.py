@@ -69,7 +69,7 @@ class Context:
     def check(self) -> None:
         """Refuse to go on if the device is closed or lost, or belongs to another thread."""
         if self.closed:
-            raise DeviceError("The device is closed.")
+            raise DeviceError("The device is closed. Read and save results inside its `with` block.")
         self.check_thread()
         if self.queue.failure:
             raise DeviceError(f"The device can only be closed now: {self.queue.failure}")

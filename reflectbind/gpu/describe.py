@@ -6,6 +6,7 @@ from reflectbind.descriptors import checks
 from reflectbind.descriptors.api import address, vk
 from reflectbind.descriptors.core import Descriptors
 from reflectbind.errors import BindError
+from reflectbind.gpu import advice
 from reflectbind.gpu.buffer import BaseBuffer, Buffer
 from reflectbind.gpu.context import Context
 from reflectbind.gpu.formats import FORMATS, NUMBER_KINDS, Format, usual_format
@@ -16,6 +17,7 @@ from reflectbind.gpu.target import Target
 from reflectbind.gpu.typed import TypedBuffer
 from reflectbind.layout.bindings import Binding, is_block, label
 from reflectbind.layout.blocks import disagreement, spelled
+from reflectbind.layout.names import Key
 from reflectbind.layout.packing import Packed
 from reflectbind.shader.model import ImageType
 
@@ -49,6 +51,13 @@ class DeviceResources:
         """The buffers behind these values' addresses."""
         return self._context.addresses.pointees(packed)
 
+    def elsewhere(self, key: Key) -> str:
+        """A sentence that names another pipeline with this name, or nothing."""
+        for program in (pipeline.program for pipeline in self._context.pipelines):
+            if key in program.bindings or key in program._push_members:
+                return f"\n{program._title} has it; call cmd.use() with that pipeline first."
+        return ""
+
     def _block(self, binding: Binding, buffer: object) -> Descriptors:
         if not isinstance(buffer, BaseBuffer):
             raise checks.wrong_kind(binding, "a buffer or a dictionary of its members", buffer)
@@ -56,6 +65,8 @@ class DeviceResources:
             if buffer._members is not binding.members:
                 _check_layout(binding, buffer)
             self.typed[buffer] = binding
+        elif isinstance(buffer, Buffer):
+            advice.on_raw_buffer(binding, buffer)
         storage = buffer._storage
         found = checks.buffer_descriptor(
             binding, self._context.limits, address(storage.handle), buffer._offset, buffer.size, (storage.usage,)

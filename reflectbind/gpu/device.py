@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from reflectbind.errors import BindError, DeviceError, did_you_mean
 from reflectbind.gpu.buffer import Buffer, raw_buffer
-from reflectbind.gpu.commands import Commands, recorded
+from reflectbind.gpu.commands import Commands, Recorded
 from reflectbind.gpu.context import Context
 from reflectbind.gpu.image import Image, image_from, storage_image
 from reflectbind.gpu.mesh import Mesh
@@ -155,7 +155,7 @@ class Device:
 
     def record(self) -> AbstractContextManager[Commands]:
         """A `with` block that gives `cmd`. Leaving it submits without waiting; an exception discards it."""
-        return recorded(self._context, self._no_mesh)
+        return Recorded(self._context, self._no_mesh)
 
     def wait(self) -> None:
         """Wait until everything submitted has run."""

@@ -18,6 +18,8 @@ from reflectbind.shader.source import StrPath
 class Image(Resource):
     """Pixels on the device."""
 
+    _instead = "Filtering and wrapping belong to a sampler: bind (texture, gpu.sampler(...))."
+
     def __init__(self, memory: ImageMemory) -> None:
         super().__init__(memory.context)
         self._memory, self._noun = memory, "render target" if memory.role == "attachment" else memory.role

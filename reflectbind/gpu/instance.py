@@ -15,7 +15,7 @@ _PREFERENCE = ("discrete", "integrated", "virtual", "software", "other")
 _PORTABILITY = "VK_KHR_portability_enumeration"  # without it, the loader hides MoltenVK
 _SURFACES = ("KHR_surface", "KHR_xcb_surface", "KHR_xlib_surface", "KHR_win32_surface", "EXT_metal_surface")
 
-log = logging.getLogger("reflectbind")
+log = logging.getLogger("reflectbind.validation")
 
 
 class Adapter(NamedTuple):

@@ -42,7 +42,7 @@ class Mesh(Resource):
             if key in self._sources:
                 raise BindError(f"{key!r} is given both per vertex and per instance.")
             self._sources[key] = _Source(data, True)
-        self._highest_index = -1
+        self._highest_index, self._index_width = -1, 0
         self._indices = None if indices is None else self._index_buffer(indices)
         self._streams: dict[tuple[Variable, ...], list[Stream]] = {}
         for per in (False, True):
@@ -88,6 +88,7 @@ class Mesh(Resource):
         if not array.size or not array.ndim:
             raise BindError("indices takes an array with at least one index in it.")
         self._highest_index = int(array.max())
+        self._index_width = shape[-1] if len(shape) > 1 and shape[-1] > 1 else 0
         return raw_buffer(self._context, array.astype("u2" if self._highest_index < 0xFFFF else "u4"))
 
     def _array_lengths(self, per_instance: bool) -> dict[str | int, int]:

@@ -23,6 +23,7 @@ class Pipeline(Resource):
     """A graphics or compute program on a device."""
 
     _noun = "pipeline"
+    _instead = "Give its options to gpu.pipeline(), and its values to cmd.bind() and cmd.push()."
 
     def __init__(self, context: Context, program: Program, state: FixedState, watch: bool) -> None:
         super().__init__(context)
@@ -41,6 +42,13 @@ class Pipeline(Resource):
         """A buffer laid out as the block `name`. Members left out are zero; a runtime array is as long as its value."""
         binding = self._block(name)
         layout = members_for(binding, name)
+        if not isinstance(mapping, Mapping | None):
+            example = runtime_array(layout) or layout[0]
+            shape = ("n",) * (None in example.array) + tuple(filter(None, example.array)) + example.shape
+            raise BindError(
+                f"{label(binding)} takes its members by name, as in buffer({name!r}, {example.name}=values), "
+                f"with values of shape ({', '.join(map(str, shape))})."
+            )
         packed = self._version.table.packed(binding, layout, merged("buffer", mapping, members))
         storage = filled_storage(self._context, packed, packed.size)
         storage.name(binding.name)

@@ -1,6 +1,7 @@
 """Pixels on the host: from arrays and image files, and to image files."""
 
 import os
+from contextlib import nullcontext
 from typing import IO, Any
 
 import numpy as np
@@ -25,10 +26,10 @@ AXES = {
 def pixels_of(source: Any, kind: str, format: str | None) -> tuple[Array, Format]:
     """An array, a file or a list of files as (..., channels) in the format's own type."""
     axes = choose("kind", kind, AXES)
-    if isinstance(source, list | tuple) and source and all(isinstance(item, str | os.PathLike) for item in source):
+    if isinstance(source, list | tuple) and source and all(map(_is_picture, source)):
         source = [_load(path) for path in source]
     try:
-        array = _load(source) if isinstance(source, str | os.PathLike) else np.asarray(source)
+        array = _load(source) if _is_picture(source) else np.asarray(source)
     except (TypeError, ValueError):
         raise BindError("The rows or layers of an image must all have the same size.") from None
     if array.ndim == len(axes):
@@ -71,15 +72,20 @@ def save(pixels: Array, format: Format, target: StrPath | IO[bytes], type: str |
         raise Error(f"Cannot save {plain(str(target))}: {getattr(error, 'strerror', None) or error}.") from None
 
 
-def _load(path: StrPath) -> Array:
+def _is_picture(source: object) -> bool:
+    """A path, or one of Pillow's images, whose array form would be palette indices or ink."""
+    return isinstance(source, str | os.PathLike) or hasattr(source, "getexif")
+
+
+def _load(source: Any) -> Array:
     from PIL import Image, ImageOps
 
     try:
-        with Image.open(path) as file:
+        with nullcontext(source) if isinstance(source, Image.Image) else Image.open(source) as file:
             image = ImageOps.exif_transpose(file)
             if image.mode.startswith("I"):  # 16-bit grey would be clipped on the way to RGBA
                 grey = np.asarray(image).clip(0, 65535).astype(np.uint16)
                 return np.stack([grey, grey, grey, np.full_like(grey, 65535)], axis=-1)
             return np.asarray(image if image.mode == "F" else image.convert("RGBA"))
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-        raise BindError(f"Cannot read {plain(str(path))}: {getattr(error, 'strerror', None) or error}.") from None
+        raise BindError(f"Cannot read {plain(str(source))}: {getattr(error, 'strerror', None) or error}.") from None

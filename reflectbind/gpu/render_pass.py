@@ -44,6 +44,8 @@ class RenderPass:
         is_plain = type(clear) is tuple and {int, float}.issuperset(map(type, (*clear, clear_depth)))
         if not is_plain or self._last[0] != (clear, clear_depth):
             info = self._info([_clear_value(memory.format, clear, clear_depth) for memory in self._drawn])
+            if self.formats and all(format.scalar == "u1" and format.sampled == "f" for format in self.formats):
+                _check_not_bytes(clear)
             self._last = (clear, clear_depth) if is_plain else None, info
         return self._last[1]
 
@@ -94,3 +96,8 @@ def _clear_value(format: Format, clear: Any, depth: Any) -> dict[str, Any]:
     scalar = f"{format.sampled}4"
     values = as_numbers(clear, scalar, (4,), f"clear, as (r, g, b, a) for format {format.name},")
     return {"color": {_CLEAR_MEMBERS[format.sampled]: values.astype(scalar).tolist()}}
+
+
+def _check_not_bytes(clear: Any) -> None:
+    if max(clear) > 1:
+        raise BindError(f"clear takes colours from 0 to 1, not {clear!r}. Divide bytes by 255.")

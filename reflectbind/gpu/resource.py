@@ -11,6 +11,7 @@ class Resource(core.Resource):
     """Dropping or closing one is safe at any time: its memory goes once the GPU is done with it."""
 
     _noun = "resource"
+    _instead = "Give its options when you make it."
 
     def __init__(self, context: Context) -> None:
         context.check()
@@ -29,6 +30,11 @@ class Resource(core.Resource):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name[0] != "_":  # it would be accepted, and do nothing
+            raise AttributeError(f"Cannot set {name!r} on a {self._noun}. {self._instead}")
+        object.__setattr__(self, name, value)
 
     def __reduce__(self) -> str:
         raise BindError(f"A {self._noun} lives on its device and cannot be copied or pickled; .read() its contents.")

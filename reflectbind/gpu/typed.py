@@ -1,7 +1,7 @@
 """Buffers laid out as a shader's block, and written by member name."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -20,6 +20,8 @@ _MOST_LAYOUTS = 4
 
 class TypedBuffer(BaseBuffer):
     """A buffer that knows its members."""
+
+    _instead = "Change its members with .write(name=value)."
 
     def __init__(self, storage: Storage, offset: int, size: int, name: str, members: Members) -> None:
         super().__init__(storage, offset, size)
@@ -57,6 +59,9 @@ class TypedBuffer(BaseBuffer):
     def read(self) -> dict[str, Any]:
         """Every member by name, in the shape it is written in. Waits for the GPU."""
         return unpack(self._members, self._bytes())
+
+    def __setitem__(self, name: str, value: object) -> NoReturn:
+        raise TypeError(f"Cannot set {name!r} on a buffer. {self._instead}")
 
     def __repr__(self) -> str:
         return super().__repr__().replace("buffer", f"buffer {self._name!r}", 1)

@@ -8,6 +8,7 @@ from reflectbind.descriptors.api import address, ffi, vk
 from reflectbind.descriptors.objects import Owner
 from reflectbind.descriptors.table import Table
 from reflectbind.errors import BindError, DeviceError, LayoutError, choose, whole_number
+from reflectbind.gpu import advice
 from reflectbind.gpu.context import Context
 from reflectbind.gpu.describe import DeviceResources
 from reflectbind.gpu.formats import DEPTH, NUMBER_KINDS, Format
@@ -19,7 +20,7 @@ from reflectbind.layout.program import Program, vertex_inputs
 from reflectbind.shader.constants import constant_bytes
 from reflectbind.shader.members import column_count
 from reflectbind.shader.model import Stage, stage_flags
-from reflectbind.shader.spirv import Capability
+from reflectbind.shader.spirv import BuiltIn, Capability
 from reflectbind.shader.validator import validate
 
 _TOPOLOGIES = {"points": 0, "lines": 1, "line_strip": 2, "triangles": 3, "triangle_strip": 4, "triangle_fan": 5}
@@ -75,6 +76,7 @@ class Version(Runnable):
         for stage in program._stages:
             if stage.precompiled:
                 validate(stage)
+        advice.on_program(program)
 
         self.program, self._context, self._state = program, context, state
         self._owner = Owner(context.objects)
@@ -94,6 +96,8 @@ class Version(Runnable):
         if not isinstance(mesh, Mesh):
             raise BindError(f"draw takes a mesh from gpu.mesh() or a vertex count, not {mesh!r}.")
         mesh._check_open(self._context, "draw")
+        if self._topology == _TOPOLOGIES["triangles"] and mesh._index_width % 3:
+            raise BindError(f"This mesh has rows of {mesh._index_width} indices; split its faces into triangles.")
         if len(mesh._checked) >= _MOST_GEOMETRIES:
             mesh._checked.clear()
         geometry = mesh._checked[self.token] = mesh._geometry(self.program._title, vertex_inputs(self.program))
@@ -102,6 +106,8 @@ class Version(Runnable):
     def variant(self, render_pass: RenderPass, geometry: Geometry) -> int:
         """Make the VkPipeline for a pass and a vertex layout."""
         state, formats = self._state, render_pass.formats
+        if formats:
+            advice.on_colour_target(self.program)
         rendering = {
             "colorAttachmentCount": len(formats),
             "pColorAttachmentFormats": [format.vulkan for format in formats],
@@ -186,6 +192,7 @@ def _topology(program: Program, state: FixedState) -> int:
         topology = patches if tessellated else _TOPOLOGIES["triangles"]
     if (topology == patches) != bool(tessellated):
         raise LayoutError(f"{program._title}: topology='patches' and tessellation stages only go together.")
-    if topology == _TOPOLOGIES["points"] and "geometry" not in stages and not program._stages[0].writes_point_size:
+    sized = "geometry" in stages or BuiltIn.POINT_SIZE in program._stages[0].built_ins_written
+    if topology == _TOPOLOGIES["points"] and not sized:
         raise LayoutError(f"{program._stages[0].file} draws points, so it must set gl_PointSize.")
     return topology

@@ -11,7 +11,7 @@ import glfw
 
 from reflectbind.descriptors.api import VulkanError, address, ffi
 from reflectbind.errors import BindError, DeviceError, whole_number
-from reflectbind.gpu.commands import Commands, recorded
+from reflectbind.gpu.commands import Commands, Recorded
 from reflectbind.gpu.context import Context
 from reflectbind.gpu.input import Input
 from reflectbind.gpu.mesh import Mesh
@@ -124,7 +124,7 @@ class Window(Resource):
             now = time.perf_counter()
             self._dt, previous = now - (previous or now), now
             self._time += self._dt
-            with recorded(self._context, self._no_mesh) as commands:
+            with Recorded(self._context, self._no_mesh) as commands:
                 self._frame = commands
                 try:
                     yield commands

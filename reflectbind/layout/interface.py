@@ -42,7 +42,18 @@ def connect(stages: Sequence[Stage], warnings: list[str]) -> tuple[Stage, ...]:
             outputs = _by_location(before.outputs)
             for place, wanted in _by_location(after.inputs).items():
                 _match(before, outputs.get(place), after, wanted, warnings)
+            _warn_of_swaps(before, after, warnings)
     return tuple(ordered)
+
+
+def _warn_of_swaps(before: Stage, after: Stage, warnings: list[str]) -> None:
+    locations = {output.name: output.location for output in before.outputs if output.name}
+    for wanted in after.inputs:
+        if locations.get(wanted.name, wanted.location) != wanted.location:
+            warnings.append(
+                f"'{wanted.name}' is at location {locations[wanted.name]} in {before.file}, but at {wanted.location} "
+                f"in {after.file}. Vulkan connects stages by location, not by name."
+            )
 
 
 def _by_location(variables: Sequence[Variable]) -> dict[tuple[int, int], Variable]:

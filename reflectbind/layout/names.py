@@ -33,7 +33,7 @@ class Names(Mapping[Key, T], Generic[T]):
     def __getitem__(self, key: Key) -> T:
         indices = self._matches(key)
         if len(indices) != 1:
-            raise UnknownNameError(self._ambiguous(key, indices) if indices else self._unknown(key))
+            raise UnknownNameError(self._complaint(key))
         return self._items[indices[0]][0]
 
     def __contains__(self, key: object) -> bool:
@@ -61,6 +61,11 @@ class Names(Mapping[Key, T], Generic[T]):
     def _table(self) -> str:
         return columns((str(key), *row) for key, (_, _, row) in zip(self, self._items, strict=True))
 
+    def _complaint(self, key: Key) -> str:
+        """Why a key does not name exactly one item."""
+        indices = self._matches(key)
+        return self._ambiguous(key, indices) if indices else self._unknown(key)
+
     def _unknown(self, key: object) -> str:
         hint = self._hints.get(str(key)) or did_you_mean(key, self._indices)
         return f"{self._owner} has no {self._noun} {key!r}.{hint}{self._table() or ' It declares none.'}"
@@ -73,5 +78,7 @@ class Names(Mapping[Key, T], Generic[T]):
 def merged(call: str, mapping: object, keywords: dict[str, Any]) -> dict[Any, Any]:
     """The names given to a call as a dictionary, as keywords or both; keywords win."""
     if not isinstance(mapping, Mapping | None):
-        raise BindError(f"{call} takes names, as keywords or in a dictionary, not {type(mapping).__name__}.")
+        raise BindError(
+            f"{call} takes names, as keywords or in a dictionary, not {type(mapping).__name__}. Write {call}(name=value)."
+        )
     return {**(mapping or {}), **keywords}

@@ -19,6 +19,7 @@ from reflectbind.layout.load import load_all, make_request
 from reflectbind.layout.program import Program
 from reflectbind.report import discovery
 from reflectbind.report.padding import savings
+from reflectbind.shader.source import stage_of
 
 _BATCH = 100  # programs per run of glslc: enough to hide its start-up
 _LOCATED = re.compile(r"(?P<file>.+?)(?::(?P<line>\d+))?: error: (?P<message>.*)", re.DOTALL)
@@ -40,6 +41,7 @@ class Outcome:
 
     programs: int
     findings: list[Finding]
+    unpaired: int
 
     def count(self, severity: str) -> int:
         """How many findings are errors, or warnings."""
@@ -68,6 +70,9 @@ class Outcome:
             style = "bold red" if finding.severity == "error" else "bold yellow"
             line = Text.assemble((place, "bold"), ": ", (finding.severity, style), ": ", finding.message)
             yield from line.render(console, end="\n")  # unwrapped, so that editors and grep can follow it
+        if self.unpaired > 1:
+            note = f"{self.unpaired} vertex or fragment shaders have no partner of the same stem, and were not linked."
+            yield Text(note, "dim")
         yield Text(self._summary(), "bold" if self.findings else "bold green")
 
 
@@ -95,11 +100,14 @@ def run(paths: Sequence[str], defines: Mapping[str, str], include: Sequence[str]
         task = progress.add_task("Checking", total=len(programs))
         with ThreadPoolExecutor(workers) as pool:
             findings = [finding for found in pool.map(check, batches) for finding in found]
-    return Outcome(len(programs), list(dict.fromkeys(findings)))
+    unpaired = sum(len(files) == 1 and stage_of(files[0]) in ("vertex", "fragment") for files in programs)
+    return Outcome(len(programs), list(dict.fromkeys(findings)), unpaired)
 
 
 def _errors(file: str, error: Error) -> Iterator[Finding]:
-    messages = re.split(r"\n(?! *\d+ \| |\.\.\.)", str(error)) if isinstance(error, CompileError) else [str(error)]
+    messages = (
+        re.split(r"\n(?! *\d+ \| |\.\.\.|  hint: )", str(error)) if isinstance(error, CompileError) else [str(error)]
+    )
     for message in messages:
         if match := _LOCATED.fullmatch(message):
             yield Finding("error", match["file"], int(match["line"]) if match["line"] else None, match["message"])

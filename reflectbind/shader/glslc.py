@@ -16,6 +16,15 @@ _MAX_MESSAGES = 10
 _MAX_LINE = 200
 _COPY = r"(?P<unit>\d+)[/\\](?:\d+\.[a-z]+|(?P<file>\d+)\.\d+\.include)"
 _MESSAGE = re.compile(rf"(?:{_COPY}|(?P<other>.*?))(?::(?P<line>-?\d+))?: ?(?P<text>(?:error|warning): .*)")
+# For habits from OpenGL
+_HINTS = {
+    "not supported for this version|require version 140": "start the file with #version 450",
+    "non-opaque uniforms outside a block": "put it in a block: layout(binding = 0) uniform Name { ... } name;",
+    r"requires? layout\(binding": "give each block and sampler a number of its own: layout(binding = 0)",
+    "requires location": "number each input and output: layout(location = 0)",
+    "'sampler/image' : cannot construct": "texture2D is a type in Vulkan; sample with texture()",
+    "'gl_FragColor'": "declare an output instead: layout(location = 0) out vec4 color;",
+}
 
 
 def run(glslc: Path, units: dict[int, Unit], arguments: tuple[str, ...]) -> dict[int, bytes | CompileError]:
@@ -81,7 +90,7 @@ def _call(command: list[str], folder: str) -> tuple[list[str], str | None]:
 def _explain(index: int, unit: Unit, log: list[str]) -> str:
     """`file:line: error: ...` for each message, with the source line under it."""
     matches = [match for line in log if (match := _MESSAGE.fullmatch(line[:1000]))]
-    matches = [match for match in matches if match["text"].startswith("error")]
+    matches = list({match[0]: match for match in matches if match["text"].startswith("error")}.values())
     if not matches:
         return f"{unit.name}: glslc failed. {plain(' '.join(log)[:1000])}".strip()
     lines = []
@@ -99,4 +108,5 @@ def _explain(index: int, unit: Unit, log: list[str]) -> str:
             lines.append(f"{number:5} | {plain(source[number - 1].expandtabs(4)[:_MAX_LINE])}")
     if len(matches) > _MAX_MESSAGES:
         lines.append(f"... and {len(matches) - _MAX_MESSAGES} more")
-    return "\n".join(lines)
+    hints = (hint for symptom, hint in _HINTS.items() if any(re.search(symptom, match["text"]) for match in matches))
+    return "\n".join([*lines, *(f"  hint: {hint}" for hint in hints)])

@@ -177,6 +177,6 @@ class Stage:
     capabilities: frozenset[int]
     extensions: frozenset[str]
     writes_addresses: bool
-    writes_point_size: bool
+    built_ins_written: frozenset[int]
     precompiled: bool
     code: bytes = field(repr=False)

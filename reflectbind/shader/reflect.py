@@ -79,7 +79,7 @@ def reflect(
             capabilities=frozenset(module.capabilities),
             extensions=frozenset(module.extensions),
             writes_addresses=reflector.usage.writes_addresses,
-            writes_point_size=reflector.writes_point_size(),
+            built_ins_written=reflector.built_ins_written(),
             precompiled=precompiled,
             code=code,
         )
@@ -178,10 +178,10 @@ class _Reflector:
                 found += self.types.variables(id, arrayed and not per_patch, id in self.usage.used)
         return tuple(sorted(found, key=lambda variable: (variable.location, variable.component)))
 
-    def writes_point_size(self) -> bool:
+    def built_ins_written(self) -> frozenset[int]:
         outputs = (id for id in self.usage.used if self.module.variables[id].storage == Storage.OUTPUT)
-        indices = ((id, self._built_ins(id).get(BuiltIn.POINT_SIZE)) for id in outputs)
-        return any(index is not None and self.usage.uses_member(id, index) for id, index in indices)
+        found = ((id, built_in, index) for id in outputs for built_in, index in self._built_ins(id).items())
+        return frozenset(built_in for id, built_in, index in found if self.usage.uses_member(id, index))
 
     def workgroup_size(self) -> tuple[int, ...] | None:
         if self.entry.stage not in ("compute", "task", "mesh"):

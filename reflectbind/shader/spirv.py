@@ -31,7 +31,7 @@ class Storage:
 
 
 class BuiltIn:
-    POINT_SIZE, WORKGROUP_SIZE = 1, 25
+    POSITION, POINT_SIZE, WORKGROUP_SIZE = 0, 1, 25
 
 
 class Mode:
