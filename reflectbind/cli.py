@@ -12,7 +12,7 @@ from typing import Any
 
 from reflectbind import __version__
 from reflectbind.errors import Error, plain
-from reflectbind.layout.load import load
+from reflectbind.layout.load import Request, load_request, make_request
 from reflectbind.layout.program import Program
 from reflectbind.report import terminal
 from reflectbind.shader.compiler import TARGETS
@@ -57,7 +57,7 @@ def _inspect(arguments: argparse.Namespace) -> int:
 def _check(arguments: argparse.Namespace) -> int:
     from reflectbind.report import check
 
-    outcome = check.run(arguments.paths, dict(arguments.defines), arguments.include, arguments.target)
+    outcome = check.run(arguments.paths, partial(_request, arguments, strict=False))
     if arguments.json:
         _print_json(outcome.to_dict())
     elif arguments.github or os.environ.get("GITHUB_ACTIONS") == "true":
@@ -71,7 +71,9 @@ def _diff(arguments: argparse.Namespace) -> int:
     from reflectbind.report import diff
 
     old, new = (
-        diff.read_saved(Path(side)) if side.lower().endswith(".json") else _load(arguments, side).to_dict()
+        diff.read_saved(Path(side))
+        if side.lower().endswith(".json")
+        else diff.interface(_load(arguments, side, strict=False))
         for side in (arguments.old, arguments.new)
     )
     difference = diff.compare(old, new)
@@ -104,9 +106,9 @@ def _doctor(arguments: argparse.Namespace) -> int:
     return int(not examination.healthy)
 
 
-def _load(arguments: argparse.Namespace, *files: str) -> Program:
-    return load(
-        *files,
+def _request(arguments: argparse.Namespace, files: Sequence[object], strict: bool) -> Request:
+    return make_request(
+        files,
         defines=dict(arguments.defines),
         include=arguments.include,
         constants=dict(arguments.constants),
@@ -114,7 +116,12 @@ def _load(arguments: argparse.Namespace, *files: str) -> Program:
         counts=dict(arguments.counts),
         target=arguments.target,
         entry_point=arguments.entry_points,
+        strict=strict,
     )
+
+
+def _load(arguments: argparse.Namespace, *files: str, strict: bool = True) -> Program:
+    return load_request(_request(arguments, files, strict), {})
 
 
 def _print_json(data: object) -> None:
@@ -176,14 +183,12 @@ def _parser() -> argparse.ArgumentParser:
     formatter: Any = partial(argparse.HelpFormatter, width=terminal.width() - 2)
     new_parser: Any = partial(argparse.ArgumentParser, formatter_class=formatter)
 
-    compiling = new_parser(add_help=False)
-    group = compiling.add_argument_group("compiling")
+    options = new_parser(add_help=False)
+    group = options.add_argument_group("compiling")
     repeated(group, "-D", "defines", "NAME[=VALUE]", "define a macro", _define)
     repeated(group, "-I", "include", "FOLDER", "look for includes here too")
     group.add_argument("--target", choices=TARGETS, default="vulkan1.2", metavar="ENV", help="default: vulkan1.2")
-
-    linking = new_parser(add_help=False, parents=[compiling])
-    group = linking.add_argument_group("what a shader cannot say (a binding's NAME may also be SET,BINDING)")
+    group = options.add_argument_group("what a shader cannot say (a binding's NAME may also be SET,BINDING)")
     repeated(group, "--constant", "constants", "NAME=VALUE", "specialize a constant, by name or id", _constant)
     repeated(group, "--dynamic", "dynamic", "NAME", "make a buffer's offset dynamic", _binding)
     repeated(group, "--count", "counts", "NAME=N", "the length of an unbounded descriptor array", _count)
@@ -207,13 +212,13 @@ def _parser() -> argparse.ArgumentParser:
 
     stages = {"nargs": "+", "metavar": "FILE", "help": "the stages of one program, as GLSL or SPIR-V"}
     inspect = command(
-        "inspect", _inspect, [linking], "show a program's bindings, blocks, push ranges and inputs",
+        "inspect", _inspect, [options], "show a program's bindings, blocks, push ranges and inputs",
         "Example: reflectbind inspect model.vert model.frag",
     )  # fmt: skip
     inspect.add_argument("files", **stages)
 
     check = command(
-        "check", _check, [compiling], "compile and link shaders, and warn of common mistakes",
+        "check", _check, [options], "compile and link shaders, and warn of common mistakes",
         "Stages that share a folder and a stem are one program. Example: reflectbind check --strict shaders/",
     )  # fmt: skip
     check.add_argument("paths", nargs="+", metavar="PATH", help="shader files, or folders to search")
@@ -221,14 +226,14 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("--github", action="store_true", help="print annotations (the default in GitHub Actions)")
 
     diff = command(
-        "diff", _diff, [linking], "show how an interface changed, and whether host code breaks",
+        "diff", _diff, [options], "show how an interface changed, and whether host code breaks",
         "Exits with 1 for a breaking change. Example: reflectbind diff released.json model.vert",
     )  # fmt: skip
     for side in ("old", "new"):
         diff.add_argument(side, metavar=side.upper(), help="a shader, or a .json saved from inspect --json")
 
     generate = command(
-        "generate", _generate, [linking], "write structs and layout tables for your own host code",
+        "generate", _generate, [options], "write structs and layout tables for your own host code",
         "Example: reflectbind generate --lang c model.vert model.frag -o model.h",
     )  # fmt: skip
     generate.add_argument("files", **stages)

@@ -6,8 +6,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 
-from reflectbind.errors import LayoutError, plural
-from reflectbind.layout.blocks import Members, clash, merge_members, minimum_size, runtime_array, same_bytes, spelled
+from reflectbind.errors import BindError, LayoutError, plural, whole_number
+from reflectbind.layout.blocks import (
+    Members,
+    clash,
+    has_name,
+    merge_members,
+    minimum_size,
+    runtime_array,
+    same_bytes,
+    spelled,
+)
 from reflectbind.layout.names import Key
 from reflectbind.shader.model import Declaration, Member, Stage, block_size
 
@@ -144,10 +153,10 @@ def with_options(binding: Binding, dynamic: bool, count: object) -> Binding:
         if binding.count is not None:
             raise LayoutError(f"counts is for unbounded arrays, and the shader gives {label(binding)} {binding.count}.")
         least = max(_count(declaration) or 1 for declaration in binding._declarations)
-        number = count.__index__() if hasattr(count, "__index__") else 0
-        if not least <= number < 2**32:
-            raise LayoutError(f"The count of {label(binding)} must be a whole number from {least} up, not {count!r}.")
-        binding = replace(binding, count=number)
+        try:
+            binding = replace(binding, count=whole_number(f"The count of {label(binding)}", count, least))
+        except BindError as error:
+            raise LayoutError(str(error)) from None
     return binding
 
 
@@ -158,7 +167,7 @@ def _count(declaration: Declaration) -> int | None:
 def _merge(group: list[tuple[Stage, Declaration]], warnings: list[str]) -> Binding:
     declarations = tuple(declaration for _, declaration in group)
     first = declarations[0]
-    distinct = {(stage.stage, d.type, d.block_name, d.members): (stage, d) for stage, d in reversed(group)}
+    distinct = {(stage.stage, d.type, d.block_name, d.members, d.image): (stage, d) for stage, d in reversed(group)}
     for one, other in combinations(list(reversed(distinct.values()))[:64], 2):
         _compare(one, other, warnings)
 
@@ -196,9 +205,15 @@ def _compare(one: tuple[Stage, Declaration], other: tuple[Stage, Declaration], w
         )
     if stage_a is stage_b:  # aliases within a stage are deliberate
         return
+    single = a.used and b.used and not a.array and not b.array  # each element of an array may be another kind
+    if single and a.image and b.image and (a.image.kind, a.image.sampled) != (b.image.kind, b.image.sampled):
+        raise LayoutError(
+            f"Conflict at {place}: {side_a} and {side_b} are different kinds of image. "
+            "Give one of them another binding."
+        )
     theirs = {member.name: member for member in b.members}
     for mine in a.members:
-        if mine.name in theirs and not mine.name.startswith("_m") and not same_bytes(mine, theirs[mine.name]):
+        if mine.name in theirs and has_name(mine) and not same_bytes(mine, theirs[mine.name]):
             raise LayoutError(
                 f"Conflict at {place}: {side_a} has {spelled(mine)}, but {side_b} has {spelled(theirs[mine.name])}. "
                 "Declare the block once, in an include."

@@ -36,6 +36,11 @@ def spelled(member: Member) -> str:
     return f"{major}{member.type} {member.name}{brackets(member.array)} at offset {member.offset}{stride}"
 
 
+def has_name(member: Member) -> bool:
+    """False for the `_m0` that stands in for a stripped name."""
+    return not (member.name.startswith("_m") and member.name[2:].isdecimal())
+
+
 def same_bytes(a: Member, b: Member) -> bool:
     """Whether two members put the same types in the same places, whatever they are called."""
     lengths_agree = a.array[1:] == b.array[1:] and (a.array == b.array or None in a.array + b.array)
@@ -50,7 +55,7 @@ def same_bytes(a: Member, b: Member) -> bool:
 
 def disagreement(wanted: Members, given: Members) -> tuple[Member, Member | None] | None:
     """The first wanted member that `given` lays out otherwise, with what it has instead."""
-    by_name = {member.name: member for member in given if not member.name.startswith("_m")}
+    by_name = {member.name: member for member in given if has_name(member)}
     by_offset = {member.offset: member for member in given}
     for member in wanted:
         counterpart = by_name.get(member.name) or by_offset.get(member.offset)

@@ -68,7 +68,9 @@ def _match(before: Stage, given: Variable | None, after: Stage, wanted: Variable
     reads = f"{after.file} takes {wanted.type} '{wanted.name}' at location {wanted.location}"
     if given is None:
         raise LayoutError(f"{reads}, but {before.file} has no output there. Add the output, or remove the input.")
-    if (given.scalar, given.shape[:1]) != (wanted.scalar, wanted.shape[:1]):
+    if (given.scalar, given.shape) != (wanted.scalar, wanted.shape):
         raise LayoutError(f"{reads}, but {before.file} writes {given.type} '{given.name}' there. Make the types equal.")
+    if given.per_patch != wanted.per_patch:
+        raise LayoutError(f"{reads}, but only one of it and '{given.name}' in {before.file} is declared `patch`.")
     if wanted.used and not given.used:
         warnings.append(f"{reads}, but {before.file} never assigns '{given.name}'.")

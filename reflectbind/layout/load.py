@@ -31,6 +31,7 @@ class Request:
     counts: Mapping[Any, object]
     optimize: bool
     entry_points: tuple[str, ...]
+    strict: bool  # whether every option must name something; `check` and `diff` give the same ones to many programs
     folder: Path  # the working directory that the paths were relative to
 
 
@@ -72,6 +73,7 @@ def make_request(
     optimize: bool = False,
     target: str = "vulkan1.2",
     entry_point: object = (),
+    strict: bool = True,
 ) -> Request:
     """Check `load`'s arguments."""
     if not stages:
@@ -85,6 +87,7 @@ def make_request(
         counts=_mapping(counts, "counts"),
         optimize=optimize,
         entry_points=_several(entry_point),
+        strict=strict,
         folder=Path.cwd(),
     )
 
@@ -148,13 +151,13 @@ def _attempt_read(stage: Path | Source, request: Request, files: Files) -> Unit 
 def _link(compiled: list[_Compiled], request: Request, files: Files) -> Program:
     known = [constant_ids(item.module) for item in compiled]
     everywhere = sorted({constant for ids in known for constant in ids}, key=lambda constant: constant[::-1])
-    for key in request.constants:
+    for key in request.constants if request.strict else ():
         if key == "" or not any(key in constant for constant in everywhere):
             listed = columns((name or "(unnamed)", f"id {id}") for name, id in everywhere) or " It declares none."
             hint = did_you_mean(key, (name for name, _ in everywhere))
             raise LayoutError(f"{compiled[0].file} has no specialization constant {key!r}.{hint}{listed}")
     offered = [entry.name for item in compiled for entry in item.module.entry_points]
-    for name in request.entry_points:
+    for name in request.entry_points if request.strict else ():
         if name not in offered:
             hint = did_you_mean(name, offered)
             raise LayoutError(f"There is no entry point {name!r}.{hint} The choices are: {', '.join(offered)}.")
@@ -188,7 +191,8 @@ def _path(given: object, what: str) -> Path:
 def _several(given: object) -> tuple[Any, ...]:
     if given is None:
         return ()
-    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    is_place = isinstance(given, tuple) and [type(part) for part in given] == [int, int]
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) and not is_place else (given,)
 
 
 def _mapping(given: object, option: str) -> dict[Any, object]:

@@ -78,7 +78,6 @@ class Names(Mapping[Key, T], Generic[T]):
 def merged(call: str, mapping: object, keywords: dict[str, Any]) -> dict[Any, Any]:
     """The names given to a call as a dictionary, as keywords or both; keywords win."""
     if not isinstance(mapping, Mapping | None):
-        raise BindError(
-            f"{call} takes names, as keywords or in a dictionary, not {type(mapping).__name__}. Write {call}(name=value)."
-        )
+        given = type(mapping).__name__
+        raise BindError(f"{call} takes names, as keywords or in a dictionary, not {given}. Write {call}(name=value).")
     return {**(mapping or {}), **keywords}

@@ -106,8 +106,8 @@ def link(stages: Sequence[Stage], request: "Request", files: Mapping[Path, bytes
     pushed = push_members(title, ordered, warnings)
     declared = _named(title, merge_bindings(ordered, warnings), pushed)
     try:
-        dynamic = [declared[key] for key in request.dynamic]
-        counts = {id(declared[key]): count for key, count in request.counts.items()}
+        dynamic = [declared[key] for key in request.dynamic if request.strict or key in declared]
+        counts = {id(declared[key]): n for key, n in request.counts.items() if request.strict or key in declared}
     except UnknownNameError as error:
         raise LayoutError(str(error)) from None
     bindings = [with_options(b, b in dynamic, counts.get(id(b))) for b in declared.values()]

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -15,7 +15,7 @@ from rich.text import Text
 from reflectbind.errors import CompileError, Error, plain, plural
 from reflectbind.layout import limits
 from reflectbind.layout.bindings import label
-from reflectbind.layout.load import load_all, make_request
+from reflectbind.layout.load import Request, load_all
 from reflectbind.layout.program import Program
 from reflectbind.report import discovery
 from reflectbind.report.padding import savings
@@ -76,7 +76,7 @@ class Outcome:
         yield Text(self._summary(), "bold" if self.findings else "bold green")
 
 
-def run(paths: Sequence[str], defines: Mapping[str, str], include: Sequence[str], target: str) -> Outcome:
+def run(paths: Sequence[str], request: Callable[[list[Path]], Request]) -> Outcome:
     """Check every program under `paths`, with a progress bar on a terminal."""
     programs = discovery.programs(paths)
     if not programs:
@@ -86,7 +86,7 @@ def run(paths: Sequence[str], defines: Mapping[str, str], include: Sequence[str]
     batches = [programs[start : start + size] for start in range(0, len(programs), size)]
 
     def check(batch: list[list[Path]]) -> list[Finding]:
-        requests = [make_request(files, defines, include, target=target) for files in batch]
+        requests = [request(files) for files in batch]
         results = zip(batch, load_all(requests, [{} for _ in batch]), strict=True)
         progress.advance(task, len(batch))
         return [

@@ -10,6 +10,7 @@ from rich.console import Group
 from rich.text import Text
 
 from reflectbind.errors import Error, plain, plural
+from reflectbind.layout.program import Program
 from reflectbind.report.tables import heading, table
 from reflectbind.shader.model import brackets
 from reflectbind.shader.source import decode, read_file
@@ -52,6 +53,17 @@ class Difference:
         summary = f"{plural(count, 'breaking change')}." if count else "Host code keeps working."
         sets = (f"Set {n}: {'compatible' if same else 'not compatible'}" for n, same in enumerate(self.sets))
         return Group(table("host what change", rows), *map(Text, sets), heading(summary))
+
+
+def interface(program: Program) -> Json:
+    """The JSON of a program, plus the image types that the schema leaves out."""
+    result = program.to_dict()
+    for entry, binding in zip(result["bindings"], program.bindings.values(), strict=True):
+        images = (each.image for each in binding._declarations if each.image)
+        entry["image"] = [" ".join(filter(None, (i.kind, i.format or i.sampled, "shadow" * i.shadow))) for i in images][
+            :1
+        ]
+    return result
 
 
 def read_saved(path: Path) -> Json:
@@ -122,6 +134,8 @@ def _bindings(old: list[Json], new: list[Json]) -> Iterator[Change]:
             yield from _changed(name, "moved: at", place(a), place(b), breaking=True)
             for key in ("type", "count"):
                 yield from _changed(name, key, a[key], b[key], breaking=True)
+            if a.get("image") and b.get("image"):
+                yield from _changed(name, "image", a["image"], b["image"], breaking=True)
             gained = not set(b["stages"]) <= set(a["stages"])
             yield from _changed(name, "stages", a["stages"], b["stages"], breaking=gained)
             yield from _changed(name, "access", a["access"], b["access"], breaking=a["access"] != "read_write")
@@ -135,7 +149,7 @@ def _bindings(old: list[Json], new: list[Json]) -> Iterator[Change]:
             yield Change(b["name"] or place(b), f"added at {place(b)}{'' if b['used'] else ', unused'}", b["used"])
 
 
-def _members(path: str, old: list[Json], new: list[Json]) -> Iterator[Change]:
+def _members(path: str, old: list[Json], new: list[Json], must_be_given: bool = False) -> Iterator[Change]:
     def type_of(member: Json) -> str:
         return ("struct" if member["members"] else str(member["type"])) + brackets(member["array"])
 
@@ -150,8 +164,8 @@ def _members(path: str, old: list[Json], new: list[Json]) -> Iterator[Change]:
             yield from _members(name, a["members"], b["members"])
         elif a:
             yield Change(name, "removed", True)
-        elif b:  # it breaks through the size of its block, if that grew
-            yield Change(name, f"added at offset {b['offset']}", None in b["array"])
+        elif b:  # otherwise it breaks through the size of its block, if that grew
+            yield Change(name, f"added at offset {b['offset']}", must_be_given or None in b["array"])
 
 
 def _push_constants(old: Json, new: Json) -> Iterator[Change]:
@@ -159,7 +173,7 @@ def _push_constants(old: Json, new: Json) -> Iterator[Change]:
         every = (member for block in side["push_constants"] for member in block["members"])
         return list({(member["name"], member["offset"]): member for member in every}.values())
 
-    yield from _members("push", members(old), members(new))
+    yield from _members("push", members(old), members(new), must_be_given=True)
     before, after = _ranges(old), _ranges(new)
     for stage in before | after:
         spans = [f"bytes {side[stage][0]} to {side[stage][1]}" if stage in side else "none" for side in (before, after)]

@@ -42,8 +42,9 @@ _PRELUDE = """\
 
 
 def generate(program: Program) -> str:
-    """The header. Its names start with the first file's stem."""
-    prefix = Namer(lambda _: False)(os.path.basename(program._stages[0].file).split(".")[0])
+    """The header. Its names start with the stems of the files."""
+    stems = dict.fromkeys(os.path.basename(stage.file).split(".")[0] for stage in program._stages)
+    prefix = Namer(lambda _: False)("_".join(stems))
     namer = Namer(_RESERVED)
 
     def name(text: str) -> str:

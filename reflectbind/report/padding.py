@@ -60,8 +60,11 @@ def _search(members: Members, least: int, start: int, owner: Member | None) -> I
     if len(members) > _MAX_MEMBERS:
         return
     rest, order, end, size = list(members), [], start, start
-    while rest:  # next, whatever leaves the smallest gap; a runtime array stays last
-        costs = ((None in m.array, -end % _alignment(m, least), -_alignment(m, least), -m.size % 16) for m in rest)
+    while rest:  # next, whatever leaves the smallest gap; an array that can grow stays last
+        costs = (
+            (None in m.array or m.specialized, -end % _alignment(m, least), -_alignment(m, least), -m.size % 16)
+            for m in rest
+        )
         member = rest.pop(min(enumerate(costs), key=lambda pair: pair[1])[0])
         offset = _round_up(end, _alignment(member, least))
         end, size = offset + _footprint(member, least), offset + member.size

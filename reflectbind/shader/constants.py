@@ -1,6 +1,5 @@
 """Evaluating constants after specialization, which SPIRV-Cross does not expose."""
 
-import math
 import operator
 import struct
 from collections.abc import Callable, Mapping
@@ -154,7 +153,7 @@ def _checked(name: str | int, given: Any, scalar: str) -> Value:
     """The caller's value, if the constant's type can hold it unchanged."""
     try:
         if not isinstance(given, str | bytes):
-            if scalar[0] == "f" and math.isfinite(given):
+            if scalar[0] == "f":
                 struct.pack("<" + _STRUCT_CODES[scalar], given)
                 return float(given)
             if scalar[0] != "f" and (value := _wrap(given, scalar)) == given:

@@ -1,20 +1,22 @@
 """Running glslc on a batch of units, and pointing its messages at the user's files."""
 
+import os
 import re
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 
 from reflectbind.errors import CompileError, plain
-from reflectbind.shader.unit import Unit
+from reflectbind.shader.unit import TOO_DEEP, Unit
 
 TIME_LIMIT = 60
 _MEMORY_LIMIT = 4 << 30
 _MAX_MESSAGES = 10
 _MAX_LINE = 200
-_COPY = r"(?P<unit>\d+)[/\\](?:\d+\.[a-z]+|(?P<file>\d+)\.\d+\.include)"
+_COPY = r"(?P<unit>\d+)[/\\](?:(?P<file>\d+)\.include|[\w.]+)"
 _MESSAGE = re.compile(rf"(?:{_COPY}|(?P<other>.*?))(?::(?P<line>-?\d+))?: ?(?P<text>(?:error|warning): .*)")
 # For habits from OpenGL
 _HINTS = {
@@ -76,7 +78,7 @@ def _call(command: list[str], folder: str) -> tuple[list[str], str | None]:
             with suppress(OSError, ValueError):  # a runaway macro must not take the machine down
                 resource.prlimit(process.pid, resource.RLIMIT_AS, (_MEMORY_LIMIT, _MEMORY_LIMIT))
         try:
-            status = process.wait(TIME_LIMIT)
+            status = _wait(process, folder)
             failure = None if status in (0, 1, 2) else f"glslc crashed or ran out of memory (status {status})."
         except subprocess.TimeoutExpired:
             failure = f"compiling took longer than the limit of {TIME_LIMIT} s."
@@ -87,10 +89,24 @@ def _call(command: list[str], folder: str) -> tuple[list[str], str | None]:
         return log.read(16 << 20).decode(errors="replace").splitlines(), failure
 
 
+def _wait(process: "subprocess.Popen[bytes]", folder: str) -> int:
+    """The time limit is for each file, so it starts again whenever one has been finished."""
+    finished, since = 0, time.monotonic()
+    while True:
+        try:
+            return process.wait(min(1, TIME_LIMIT))
+        except subprocess.TimeoutExpired:
+            if (count := sum(name.endswith(".spv") for name in os.listdir(folder))) > finished:
+                finished, since = count, time.monotonic()
+            elif time.monotonic() - since >= TIME_LIMIT:
+                raise
+
+
 def _explain(index: int, unit: Unit, log: list[str]) -> str:
     """`file:line: error: ...` for each message, with the source line under it."""
     matches = [match for line in log if (match := _MESSAGE.fullmatch(line[:1000]))]
     matches = list({match[0]: match for match in matches if match["text"].startswith("error")}.values())
+    matches = [match for match in matches if TOO_DEEP in match["text"]][:1] or matches  # the rest are its echoes
     if not matches:
         return f"{unit.name}: glslc failed. {plain(' '.join(log)[:1000])}".strip()
     lines = []
@@ -103,7 +119,7 @@ def _explain(index: int, unit: Unit, log: list[str]) -> str:
             message = f"error: cannot find the include '{unit.missing[int(missing[1])]}' beside it or in an -I folder"
         number = int(match["line"] or 0)
         lines.append(f"{name}:{number}: {message}" if number else f"{name}: {message}")
-        source = text.split("\n")
+        source = [] if re.search(r"#\s*line\b", text) else text.split("\n")  # else the number is not the file's
         if 0 < number <= len(source) and source[number - 1].strip():
             lines.append(f"{number:5} | {plain(source[number - 1].expandtabs(4)[:_MAX_LINE])}")
     if len(matches) > _MAX_MESSAGES:

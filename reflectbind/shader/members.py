@@ -88,9 +88,10 @@ class Types:
                 )
             dimensions = (length, *member.array), (stride, *member.array_strides)
             member = replace(member, array=dimensions[0], array_strides=dimensions[1], size=(length or 0) * stride)
-        return member
+        specialized = not self._skeleton.specialized.isdisjoint(levels) or any(m.specialized for m in member.members)
+        return replace(member, specialized=True) if specialized else member
 
-    def variables(self, id: int, per_vertex: bool, used: bool) -> list[Variable]:
+    def variables(self, id: int, per_vertex: bool) -> list[Variable]:
         """An input or output, with blocks and structs flattened."""
         type_id = self._module.variables[id].type
         if per_vertex and type_id in self._skeleton.arrays:
@@ -98,7 +99,7 @@ class Types:
         location, component = self._cross.decoration(id, D.LOCATION), self._cross.decoration(id, D.COMPONENT)
         found: list[Variable] = []
         self._flatten(found, self._module.names.get(id, ""), type_id, location or 0, component or 0)
-        return [replace(variable, used=used) for variable in found]
+        return found
 
     def _flatten(self, found: list[Variable], name: str, type_id: int, location: int, component: int) -> int:
         """Append the leaves of a type, and return the next free location."""

@@ -78,6 +78,8 @@ class Member:
     """Of one element: (), (components,) or (rows, columns)."""
     reference: bool = False
     """Whether it holds a buffer's address."""
+    specialized: bool = field(default=False, compare=False)
+    """Whether a specialization constant sets a length in it."""
 
 
 def component_strides(member: Member) -> tuple[int, ...]:
@@ -147,6 +149,7 @@ class Variable:
     array: tuple[int, ...]
     component: int
     used: bool
+    per_patch: bool = False
 
 
 @dataclass(frozen=True)

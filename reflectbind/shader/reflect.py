@@ -4,6 +4,7 @@ import struct
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 
 from reflectbind.errors import LayoutError, ReflectError
 from reflectbind.shader.constants import Constants
@@ -175,7 +176,8 @@ class _Reflector:
                 block = self.module.member_decorations[self.skeleton.unwrap(type_id)[0], 0]
                 arrayed = self.entry.stage in _PER_VERTEX[direction] or D.PER_VERTEX in decorations
                 per_patch = D.PATCH in decorations or D.PATCH in block
-                found += self.types.variables(id, arrayed and not per_patch, id in self.usage.used)
+                leaves = self.types.variables(id, per_vertex=arrayed and not per_patch)
+                found += [replace(leaf, used=id in self.usage.used, per_patch=per_patch) for leaf in leaves]
         return tuple(sorted(found, key=lambda variable: (variable.location, variable.component)))
 
     def built_ins_written(self) -> frozenset[int]:

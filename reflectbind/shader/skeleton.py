@@ -33,6 +33,7 @@ class Skeleton:
     def __init__(self, module: Module, constants: Constants, variables: Iterable[int]) -> None:
         self.arrays: dict[int, tuple[int, int | None]] = {}  # element type and length
         self.references: dict[int, str] = {}  # the name of what each points to
+        self.specialized: set[int] = set()  # arrays whose length is not a literal
         self._module, self._constants = module, constants
         self._annotations: list[int] = []
         self._definitions: list[int] = []
@@ -125,6 +126,8 @@ class Skeleton:
             case Op.TYPE_ARRAY, (part, length_id):
                 length = self._constants.positive(length_id, "the length of an array")
                 self.arrays[id] = part, length
+                if module.values[length_id][0] != Op.CONSTANT:
+                    self.specialized.add(id)
                 return op, (part, self._define(Op.CONSTANT, length)), (part,)
             case Op.TYPE_RUNTIME_ARRAY, (part,):
                 self.arrays[id] = part, None

@@ -107,3 +107,15 @@ def test_github_annotations(run, write, tmp_path, monkeypatch):
 def test_no_shaders_is_a_problem(run, tmp_path):
     done = run("check", tmp_path)
     assert (done.status, "no shaders" in done.err) == (1, True)
+
+
+def test_options_go_to_the_programs_that_have_them(run, write, tmp_path):
+    sized = "layout(local_size_x_id=0) in; shared float s[gl_WorkGroupSize.x / 32]; void main() { s[0] = 1; }"
+    write("a.comp", glsl(sized))
+    write("b.comp", EMPTY)
+    assert (run("check", tmp_path).status, run("check", tmp_path, "--constant", "0=64").status) == (1, 0)
+
+
+def test_an_array_that_a_constant_sizes_is_left_last(findings):
+    block = "layout(constant_id=0) const int N = 4; layout(binding=0) uniform U { uint count; vec4 lights[N]; };"
+    assert findings(block + "void main() { vec4 v = lights[count]; }") == []

@@ -33,6 +33,7 @@ void main() { gl_Position = camera.fog * textureLod(albedo, position.xy, p.time)
         ("uniform Camera", "readonly buffer Camera", True, "camera: type uniform_buffer, now", [False, False]),
         ("void", "layout(set=1, binding=1) uniform sampler s; void", False, "s: added", [True, False]),
         ("float time;", "float time, dt;", True, "vertex push range: was bytes 0 to 4, now", [False, False]),
+        ("uniform sampler2D", "uniform usampler2D", True, "albedo: image 2d f, now 2d u", [True, True]),
         ("in vec3", "in vec2", True, "input position: type vec3, now vec2", [True, True]),
         ("N = 1", "N = 2", False, "constant N: value 1, now 2", [True, True]),
     ],
@@ -77,3 +78,8 @@ def test_one_stage_is_not_compatible_with_the_pair(run, write):
 def test_bad_json(text, words, run, write):
     done = run("diff", write("a.json", text), MODEL[0])
     assert (done.status, words in done.err) == (1, True)
+
+
+def test_a_push_member_in_padding_still_needs_a_value(run, write):
+    text = glsl("layout(push_constant) uniform P { float a; %s vec4 b; }; void main() {}")
+    assert run("diff", write("a.comp", text % ""), write("b.comp", text % "float k;")).status == 1

@@ -93,3 +93,8 @@ def test_output_is_replaced_whole_or_not_at_all(run, write, tmp_path):
 def test_a_shader_is_not_overwritten(run, write):
     path = write("a.vert", MODEL[0].read_text())
     assert (run("generate", "--lang", "c", path, "-o", path).status, path.read_text()) == (1, MODEL[0].read_text())
+
+
+def test_programs_that_share_a_vertex_shader_get_their_own_names(run):
+    for fragment in ("material", "shadowed"):
+        assert f"lit_{fragment}_set1[]" in generate(run, "c", SHADERS / "lit.vert", SHADERS / f"{fragment}.frag")

@@ -159,3 +159,22 @@ def test_a_missing_tool_says_what_to_install(variable, package, write):
     )
     assert done.returncode == 1
     assert f"install {package}" in done.stderr
+
+
+def test_a_web_of_guarded_includes_is_gathered_once(write):
+    everything = "".join(f'#include "{n}.glsl"\n' for n in range(40))
+    for n in range(40):
+        write(f"{n}.glsl", f"#ifndef G{n}\n#define G{n}\n{everything}{BLOCK * (n == 7)}\n//{'x' * 100_000}\n#endif")
+    assert "u" in rb.load(write("a.vert", MAIN.replace("block", "0"))).bindings
+
+
+def test_a_string_starts_no_comment(write):
+    write("block.glsl", BLOCK)
+    printing = '#extension GL_EXT_debug_printf : require\nvoid f() { debugPrintfEXT("a/*.comp"); }'
+    assert "u" in rb.load(write("a.vert", MAIN.replace("// caméra", printing))).bindings
+
+
+def test_no_wrong_line_is_quoted_after_a_line_directive(write):
+    with pytest.raises(rb.CompileError) as caught:
+        rb.load(write("a.vert", "#version 450\n#line 1\nvoid main() { oops; }"))
+    assert ("a.vert:1: error" in str(caught.value), "#version" in str(caught.value)) == (True, False)

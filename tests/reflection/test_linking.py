@@ -1,7 +1,7 @@
 """Stages together: names, conflicts, interfaces and push ranges."""
 
 import pytest
-from kit import CASES, MODEL, comp, frag, refused, vert
+from kit import CASES, MODEL, comp, frag, glsl, refused, vert
 
 import reflectbind as rb
 from reflectbind.layout.push import push_ranges, push_updates
@@ -125,10 +125,34 @@ def test_push_ranges_are_whole_words():
         ({"dynamic": ["palete"]}, ["Did you mean"]),
         ({"dynamic": "filtering"}, ["Only buffers"]),
         ({"counts": {"filtering": 2}}, ["unbounded"]),
-        ({"counts": {"decals": 0}}, ["from 1 up"]),
+        ({"counts": {"decals": 0}}, ["from 1 to"]),
         ({"counts": 4}, ["dictionary"]),
     ],
 )
 def test_bad_options(options, words):
     with refused(*words, error=rb.LayoutError):
         rb.load(CASES / "unbounded_array.frag", **options)
+
+
+def test_names_that_look_stripped_are_still_compared():
+    with refused("_model", error=rb.LayoutError):
+        pair(*(f"layout(binding=0) uniform U {{ mat4 {names}; }};" for names in ("_model, _mvp", "_mvp, _model")))
+
+
+def test_two_kinds_of_image_at_one_binding():
+    text = "layout(binding=0) uniform {} {}; void main() {{ textureSize({}, 0); }}"
+    with refused("'height'", "'sky'", "kinds of image", error=rb.LayoutError):
+        pair(text.format("sampler2D", "height", "height"), text.format("samplerCube", "sky", "sky"))
+
+
+def test_a_matrix_is_not_a_vector_and_a_patch_is_not_a_vertex():
+    with refused("writes mat3", error=rb.LayoutError):
+        pair("layout(location=0) out mat3 m;", "layout(location=0) in vec3 v;")
+    control = rb.Source(glsl("layout(vertices=3) out; layout(location=0) patch out float x; void main() {}"), "tesc")
+    evaluation = rb.Source(glsl("layout(triangles) in; layout(location=0) in float x[]; void main() {}"), "tese")
+    with refused("`patch`", error=rb.LayoutError):
+        rb.load(control, evaluation)
+
+
+def test_one_place_may_stand_for_a_list():
+    assert rb.load(*MODEL, dynamic=(0, 0)).bindings["camera"].type == "uniform_buffer_dynamic"
