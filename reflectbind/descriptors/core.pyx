@@ -342,9 +342,6 @@ cdef class BindState:
         self._frame, self.arena = frame, None if frame is None else frame.arena
         self.thread = PyThread_get_thread_ident()
 
-    def _on_own_thread(self):
-        return self.thread == <unsigned long>PyThread_get_thread_ident()
-
     cpdef _save(self):
         """Bring `_bound` and `_pushed` up to date."""
         cdef Slot slot
@@ -404,7 +401,7 @@ cdef class BindState:
     cpdef _recheck(self):
         """Look at every bound value again: one of them may have been closed."""
         cdef Slot slot
-        self.bind_complete = False
+        self.dirty, self.bind_complete = ~<uint64_t>0, False
         if self._table is not None:
             for slot in self._table.all_slots:
                 slot.found = None

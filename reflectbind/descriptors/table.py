@@ -15,7 +15,7 @@ from reflectbind.descriptors.frame import FrameSets
 from reflectbind.descriptors.layouts import Layouts
 from reflectbind.errors import BindError, UnknownNameError, columns, plural
 from reflectbind.layout.bindings import Binding, is_block, is_dynamic, is_unbounded, label, members_for, summary
-from reflectbind.layout.blocks import Members, runtime_array
+from reflectbind.layout.blocks import runtime_array
 from reflectbind.layout.names import Key, Names
 from reflectbind.layout.packing import Packed, unpack
 from reflectbind.layout.program import Program, sets
@@ -88,7 +88,7 @@ class Table(core.Table):
     def unknown_push(self, pushed: dict[Key, tuple[Field | None, Any]], key: Key, value: object) -> None:
         """A name that is not a push member's."""
         self.excuse(self.program._push_members, key)
-        pushed[key] = None, copy.copy(value)
+        pushed[key] = None, _frozen(value)
 
     def excuse(self, names: Names[Any], key: Key) -> None:
         """Refuse a name that `names` lacks, unless a reload explains it."""
@@ -149,7 +149,13 @@ class Table(core.Table):
         if isinstance(value, core.Snapshot):  # bound for another pipeline, whose block may have more in it
             carried = thaw(value)
             value = {member.name: carried[member.name] for member in members if member.name in carried}
-        packed = self.packed(binding, members, value)
+            if not value and not self.retired:
+                raise BindError(
+                    f"{label(binding)} is still bound to a dictionary for another pipeline ({', '.join(carried)}), "
+                    f"which has none of its members in {self.program._title}. Bind it again."
+                )
+        gone = self.retired - {member.name for member in members}
+        packed = Packed(binding.name or label(binding), members, {k: v for k, v in value.items() if k not in gone})
         data = packed.to_bytes()
         if not runtime_array(members):
             data = np.pad(data, (0, max(binding.size - len(data), 0)))
@@ -157,16 +163,11 @@ class Table(core.Table):
         state._kept.append(self.resources.pointees(packed))
         return state._freeze(slot, members, data)
 
-    def packed(self, binding: Binding, members: Members, values: Mapping[str, object]) -> Packed:
-        """A block's values, less any members that a reload has removed."""
-        gone = self.retired - {member.name for member in members}
-        return Packed(binding.name or label(binding), members, {k: v for k, v in values.items() if k not in gone})
-
     def pack(self, state: core.BindState, field: Field, key: Key, value: object) -> bytes | None:
         """A push member's bytes, for a value that the short cut passed over."""
         data = self.repack(state, field, None, value, strict=not self.on_trial)
         if data is None:
-            state._pushed[key] = None, copy.copy(value)
+            state._pushed[key] = None, _frozen(value)
         return data
 
     def repack(
@@ -205,6 +206,10 @@ class Table(core.Table):
 def thaw(snapshot: core.Snapshot) -> dict[str, Any]:
     """The values that a dictionary had when it was bound."""
     return unpack(snapshot.members, np.frombuffer(snapshot.read(), np.uint8))
+
+
+def _frozen(value: object) -> object:
+    return value if isinstance(value, core.Resource) else copy.copy(value)
 
 
 def _bind_point(program: Program) -> int:

@@ -5,6 +5,8 @@ from weakref import WeakSet
 
 import numpy as np
 
+from reflectbind.descriptors.api import address
+from reflectbind.descriptors.objects import Owner
 from reflectbind.errors import BindError, plural, whole_number
 from reflectbind.gpu.addresses import Address
 from reflectbind.gpu.context import Context
@@ -21,9 +23,11 @@ class BaseBuffer(Resource):
     def __init__(self, storage: Storage, offset: int, size: int, parent: "BaseBuffer | None" = None) -> None:
         super().__init__(storage.context)
         self._storage, self._offset, self._size = storage, offset, size
+        self._place = (0, None) if parent is None else (offset - parent._offset, None if size == parent._size else size)
         self._parent = parent  # so that closing it reaches the slices of a slice that was dropped
         self._views: WeakSet[BaseBuffer] = WeakSet()
         self._meshes: WeakSet[Resource] = WeakSet()
+        self._texel_views: dict[int, tuple[Owner, int]] = {}
         if parent is not None:
             parent._views.add(self)
 
@@ -35,7 +39,8 @@ class BaseBuffer(Resource):
     @property
     def raw(self) -> "Buffer":
         """The same bytes with no layout, which any block that fits accepts."""
-        return self.slice(0, self._size)
+        self._check_open()
+        return Buffer(self._storage, self._offset, self._size, self)
 
     @property
     def address(self) -> int:
@@ -54,8 +59,17 @@ class BaseBuffer(Resource):
     def __repr__(self) -> str:
         return f"<{'closed ' * self._closed}{self._noun}, {plural(self._size, 'byte')}>"
 
+    def _move(self, storage: Storage, offset: int, size: int) -> None:
+        """Take other memory. Slices follow, as far as they fit."""
+        self._storage, self._offset, self._size = storage, offset, size
+        self._changed()
+        for view in (view for view in self._views if not view._closed):
+            start = min(view._place[0], size)
+            view._move(storage, offset + start, min(size - start, size if view._place[1] is None else view._place[1]))
+
     def _changed(self) -> None:
         super()._changed()
+        self._texel_views.clear()
         for mesh in self._meshes:
             mesh._forget_checks()
 
@@ -77,6 +91,23 @@ class Buffer(BaseBuffer):
 
     _dtype: np.dtype[Any] = np.dtype(np.uint8)
     _shape: tuple[int, ...] | None = None  # None unless made from an array
+    _row: np.dtype[Any] | None = None  # of that array, also in a slice of whole rows; bytes have none
+
+    def slice(self, offset: int, size: int | None = None) -> "Buffer":
+        """A raw view of `size` bytes from `offset`, or of the rest."""
+        view = super().slice(offset, size)
+        if self._row is not None and not offset % self._row.itemsize and not view._size % self._row.itemsize:
+            view._row = self._row
+        return view
+
+    def _texel_view(self, format: int) -> int:
+        """A VkBufferView of it, as an integer."""
+        if format not in self._texel_views:
+            owner = Owner(self._context.objects, self._storage.usage)
+            owner.at_end(self._context.caches.forget)
+            info = {"buffer": self._storage.handle, "format": format, "offset": self._offset, "range": self._size}
+            self._texel_views[format] = owner, address(owner.create("BufferView", info))
+        return self._texel_views[format][1]
 
     def write(self, data: object, offset: int = 0) -> None:
         """Replace bytes from `offset` on. Work recorded earlier sees the old ones, and later work the new."""
@@ -112,6 +143,8 @@ def raw_buffer(context: Context, data: object) -> Buffer:
     buffer._write_bytes(_flat_bytes(array))
     if not isinstance(data, bytes | bytearray):
         buffer._dtype, buffer._shape = array.dtype, array.shape
+        if array.dtype != np.uint8 or array.ndim > 1:
+            buffer._row = np.dtype((array.dtype, array.shape[1:]))
     return buffer
 
 

@@ -1,6 +1,6 @@
 """The columns of `draw_each`, checked and packed for the core's loop."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -26,20 +26,28 @@ def row_count(table: Table, given: Mapping[Key, Any]) -> int:
     """How many rows there are, once every column has a known name and they agree."""
     if not given:
         raise BindError("draw_each takes at least one column, as in draw_each(mesh, objectID=range(n)).")
-    for key, column in given.items():
+    for key in given:
         if key in table.slots and key in table.fields:
             exact = table.slots[key].spellings[-1], table.fields[key].spellings[1]
             raise BindError(f"{key!r} is both a resource and a push constant. Use {exact[0]!r} or {exact[1]!r}.")
         if key not in table.slots and key not in table.fields:
             bindings, pushes = table.program.bindings, table.program._push_members
             table.excuse(bindings if did_you_mean(key, table.slots) or not pushes else pushes, key)
-        if isinstance(column, str) or not hasattr(column, "__len__") or getattr(column, "ndim", 1) == 0:
-            raise BindError(f"Column {key!r} takes one value per draw. For a single value, use bind() or push().")
-    lengths = {key: length_of(column) for key, column in given.items()}
+    lengths = dict(pair for key, column in given.items() for pair in _lengths(key, column))
     if len(set(lengths.values())) > 1:
         listed = columns((repr(key), f"{length:,}") for key, length in lengths.items())
         raise BindError(f"The columns of draw_each differ in length:{listed}")
     return next(iter(lengths.values()))
+
+
+def _lengths(key: Key, column: Any) -> Iterator[tuple[Key, int]]:
+    if isinstance(column, Mapping) and column:
+        for name, part in column.items():
+            yield from _lengths(f"{key}.{name}", part)
+    elif isinstance(column, str | Mapping) or not hasattr(column, "__getitem__") or getattr(column, "ndim", 1) == 0:
+        raise BindError(f"Column {key!r} takes a list or array, one value per draw. For one value, use bind or push.")
+    else:
+        yield key, length_of(column)
 
 
 def row(column: Any, index: int) -> Any:

@@ -32,6 +32,7 @@ class Commands(Recorder):
         super().__init__(context.driver, context.timeline)
         self._context, self._no_mesh = context, no_mesh
         self._pipeline: Pipeline | None = None
+        self._tried: set[Version] = set()
         if context.recording is None:
             reload.poll(context)
         Recording(context, self)
@@ -181,27 +182,30 @@ class Commands(Recorder):
 
     def _split(self, usage: Usage) -> None:
         """A draw conflicts with an earlier one of the same pass, so a barrier must come between them."""
-        recording = self._recording()
-        if recording.render_pass and usage in recording.render_pass.usages:
-            slot = next(slot for slot in self._current().table.all_slots if slot.holds(usage))
-            raise BindError(
-                f"{label(slot.binding)} samples the target that this pass draws to. "
-                "Draw to a second target, or bind something else."
-            )
-        with recording.outside_pass():
+        self._refuse_feedback()
+        with self._recording().outside_pass():
             pass
 
+    def _refuse_feedback(self) -> None:
+        render_pass = self._recording().render_pass
+        for slot in self._current().table.all_slots:
+            if render_pass and slot.binding.used and any(map(slot.holds, render_pass.usages)):
+                raise BindError(
+                    f"{label(slot.binding)} samples the target that this pass draws to. "
+                    "Draw to a second target, or bind something else."
+                )
+
     def _try_out(self, mesh: Mesh | None) -> None:
-        """The pipeline in use has been closed or reloaded."""
+        """The pipeline in use has been closed, or is on trial after a reload."""
         pipeline = self._pipeline
         assert pipeline is not None
         pipeline._check_open()
         try:
             self._rehearse(mesh)
+            self._refuse_feedback()
+            self._tried.add(self._current())
         except Error as error:
             reload.retreat(pipeline, error)
-        else:
-            reload.accept(pipeline)
 
 
 class _Pass(AbstractContextManager[Commands]):
@@ -239,6 +243,8 @@ class Recorded(AbstractContextManager[Commands]):
 
     def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
         self._commands._pipeline = None
+        while self._commands._tried:
+            reload.accept(self._commands._tried.pop())
         if kind is not None:
             self._recording.discard()
         elif self._context.recording is self._recording:

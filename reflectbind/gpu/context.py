@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from reflectbind.gpu.pipeline import Pipeline
     from reflectbind.gpu.recording import Recording
 
-_MOST_STAGED = 64 << 20
+_MOST_PENDING = 64 << 20
 _open: "WeakSet[Context]" = WeakSet()
 
 
@@ -39,6 +39,7 @@ class Context:
         self.pipelines: WeakSet[Pipeline] = WeakSet()
         self.before_close: list[Callable[[], object]] = []
         self.samplers: dict[object, Handle] = {}
+        self._made = 0, 0  # a frame, and the bytes allocated during it
         self.instance = Instance(validation)
         self._device: Handle | None = None
         self.closed = False
@@ -82,6 +83,11 @@ class Context:
     def allocate(self, needs: Any, purpose: str) -> Allocation:
         """Memory, after waiting for dropped resources to be freed if that is what it takes."""
         self.queue.collect()
+        frame, size = self._made
+        if self.recording is None and frame == self.timeline.frame and size > _MOST_PENDING:
+            self.wait()  # or a script that never submits would never get back what it dropped
+            size = 0
+        self._made = self.timeline.frame, needs.size + size * (frame == self.timeline.frame)
         try:
             return self.memory.allocate(needs, purpose)
         except VulkanError:
@@ -100,14 +106,14 @@ class Context:
 
     def stage(self, size: int) -> tuple[Handle, int, Any]:
         """Room to copy from: a buffer, an offset, and the bytes to fill."""
-        if self.recording is None and self.queue.frame().staging.taken_bytes > _MOST_STAGED:
+        if self.recording is None and self.queue.frame().staging.taken_bytes > _MOST_PENDING:
             self.queue.submit(())
         return self.queue.frame().staging.reserve(size)
 
-    def transfer(self, usage: Usage, write: bool, record: Callable[[Handle], object]) -> None:
-        """Record a copy to or from a resource, in program order."""
+    def transfer(self, usage: Usage, record: Callable[[Handle], object], lasting: bool) -> None:
+        """Record a copy to or from a resource, in program order. A `lasting` one survives a discarded recording."""
         if self.recording and self.recording.has_used(usage):
-            self.recording.transfer(usage, write, record)
+            self.recording.transfer(usage, record, lasting)
         else:
             record(self.queue.uploads(usage))
 

@@ -2,6 +2,8 @@
 
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from reflectbind.descriptors import checks
 from reflectbind.descriptors.api import address, vk
 from reflectbind.descriptors.core import Descriptors
@@ -90,13 +92,12 @@ class DeviceResources:
         checks.check_alignment(binding, buffer._offset, context.limits)
         storage = buffer._storage
         storage.describe_as(binding.name)
-        return checks.handle_descriptor(
-            storage.texel_view(format.vulkan, buffer._offset, buffer.size), (storage.usage,)
-        )
+        return checks.handle_descriptor(buffer._texel_view(format.vulkan), (storage.usage,))
 
     def _image(self, binding: Binding, value: object) -> Descriptors:
         image, sampler = value if isinstance(value, tuple) and len(value) == 2 else (value, None)
         if binding.type == "sampler" and isinstance(value, Sampler):
+            _check_sampler(binding, value)
             return checks.image_descriptor(value._handle, 0, 0)
         if isinstance(image, Target):
             image = image._images[0]
@@ -125,13 +126,10 @@ class DeviceResources:
         if given is None:
             filter = "linear" if memory.filterable else "nearest"
             wrap = "repeat" if memory.role == "texture" else "clamp"
-            return Sampler(self._context, filter, wrap, "less_equal" if demand.shadow else None)
-        compares = given._settings.compare is not None
-        separate = any(declaration.type == "sampler" for declaration in binding._declarations)  # SPIR-V does not say
-        if compares != demand.shadow and not separate:
-            need = "is a shadow sampler, so it needs" if demand.shadow else "is no shadow sampler, so it cannot take"
-            raise BindError(f"{label(binding)} {need} a sampler made with compare=.")
-        if given._settings.filter and not memory.filterable and not compares:
+            shadow = demand.shadow or _lookups(binding) == {True}
+            return Sampler(self._context, filter, wrap, "less_equal" if shadow else None)
+        _check_sampler(binding, given, demand.shadow)
+        if given._settings.filter and not memory.filterable and given._settings.compare is None:
             raise BindError(f"{label(binding)}: format {image.format} cannot be filtered; use filter='nearest'.")
         return given
 
@@ -146,6 +144,20 @@ def _check_layout(binding: Binding, buffer: TypedBuffer) -> None:
             f"{spelled(found) if found else 'nothing there'}. Make one with pipeline.buffer({label(binding)}), "
             "or bind its .raw to use the bytes as they are."
         )
+
+
+def _lookups(binding: Binding) -> set[bool]:
+    return {compares for declaration in binding._declarations for compares in declaration.compares}
+
+
+def _check_sampler(binding: Binding, sampler: Sampler, declared_shadow: bool | None = None) -> None:
+    """By how the shader uses it, since the type of a sampler on its own says nothing."""
+    lookups, compares = _lookups(binding), sampler._settings.compare is not None
+    if lookups == {not compares} or (not lookups and declared_shadow is (not compares)):
+        need = "is no shadow sampler, so it cannot take" if compares else "is a shadow sampler, so it needs"
+        raise BindError(f"{label(binding)} {need} a sampler made with compare=.")
+    if sampler._settings.filter and not binding._is_array and any(d.samples_integers for d in binding._declarations):
+        raise BindError(f"{label(binding)} samples integers, which cannot be filtered; use filter='nearest'.")
 
 
 def _image_types(binding: Binding) -> list[ImageType]:
@@ -170,19 +182,17 @@ def _mismatch(demand: ImageType, image: Image) -> str | None:
 
 def _texel_format(binding: Binding, buffer: Buffer) -> Format:
     """The one the shader declares, or else the one that the buffer's array suggests."""
-    demand, root = _image_types(binding)[0], buffer
-    while root._shape is None and isinstance(root._parent, Buffer):
-        root = root._parent
+    demand, row = _image_types(binding)[0], buffer._row
     format = FORMATS.get(demand.format or "")
-    if root._shape is not None and not format:
-        format = usual_format(root._dtype, root._shape[-1] if len(root._shape) > 1 else 1)
+    if not format and (row is not None or buffer._shape is not None):
+        row = np.dtype(np.uint8) if row is None else row
+        format = usual_format(row.base, row.shape[-1] if row.shape else 1)
         if format and demand.sampled == "u":
             format = FORMATS.get(format.name + "ui", format)
-    typed = buffer._shape is not None or not demand.format
-    if not format or format.sampled != demand.sampled or (typed and root._dtype != format.scalar):
+    if not format or format.sampled != demand.sampled or (row is not None and row.base != format.scalar):
         wanted = f"format {demand.format}" if demand.format else f"{NUMBER_KINDS[demand.sampled]} values"
         raise BindError(
             f"{label(binding)} reads {wanted}, so it takes a buffer made from an array of that type, with shape (n,), "
-            f"(n, 2) or (n, 4); this one is {root._dtype} {root._shape or 'bytes'}."
+            f"(n, 2) or (n, 4); this one has {'bytes' if row is None else f'rows of {row}'}."
         )
     return format

@@ -150,7 +150,7 @@ class ImageMemory(Backing):
             fill(commands)
             barriers.transition(call, commands, barriers.TRANSFER, [self.change(DESTINATION, self.resting)])
 
-        self.context.transfer(self.usage, True, record)
+        self.context.transfer(self.usage, record, lasting=True)
 
     def _shrink(self, call: Functions, commands: Handle, level: int) -> None:
         above = Transition(self.handle, self._range(level - 1, 1), DESTINATION, SOURCE)

@@ -76,8 +76,10 @@ class Mesh(Resource):
     def _index_buffer(self, indices: Any) -> Buffer:
         if isinstance(indices, BaseBuffer):
             indices._check_open(self._context, "indices")
-            if not isinstance(indices, Buffer) or indices._dtype not in ("u2", "u4", "i4"):
+            if not isinstance(indices, Buffer) or indices._row is None or indices._row.base not in ("u2", "u4", "i4"):
                 raise BindError("A buffer of indices must be made from an array of uint16 or uint32.")
+            if not indices.size:
+                raise BindError("The buffer of indices is empty.")
             indices._meshes.add(self)
             return indices
         try:
@@ -130,8 +132,8 @@ class Mesh(Resource):
             _UNLIMITED if counts[1] is None else counts[1],
             buffers,
         )
-        if indices := self._indices:
-            step = indices._dtype.itemsize
+        if (indices := self._indices) and indices._row is not None:
+            step = indices._row.base.itemsize
             geometry.index(address(indices._storage.handle), indices._offset, _INDEX_TYPES[step], indices.size // step)
         return geometry
 

@@ -1,22 +1,18 @@
 """Pipelines, and the typed buffers made from their blocks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from reflectbind.errors import BindError
 from reflectbind.gpu import reload
 from reflectbind.gpu.context import Context
 from reflectbind.gpu.describe import DeviceResources
-from reflectbind.gpu.memory import round_up
 from reflectbind.gpu.resource import Resource
-from reflectbind.gpu.typed import TypedBuffer, filled_storage
+from reflectbind.gpu.typed import TypedBuffer, aligned_blocks, one_block
 from reflectbind.gpu.variants import FixedState, Version
-from reflectbind.layout.bindings import Binding, is_block, label, members_for, summary
-from reflectbind.layout.blocks import runtime_array
-from reflectbind.layout.names import Key, merged
-from reflectbind.layout.packing import Packed, length_of
+from reflectbind.layout.bindings import Binding
+from reflectbind.layout.names import Key
 from reflectbind.layout.program import Program
 from reflectbind.layout.values import Array
-from reflectbind.shader.model import block_size
 
 
 class Pipeline(Resource):
@@ -30,7 +26,7 @@ class Pipeline(Resource):
         self._state, self._resources = state, DeviceResources(context)
         self._program = program
         self._version = Version(context, program, state, self._resources)
-        self._reloading = reload.State(watch, dict(program._files))
+        self._reloading = reload.State(watch, dict(program._files), program)
         context.pipelines.add(self)
 
     @property
@@ -40,19 +36,8 @@ class Pipeline(Resource):
 
     def buffer(self, name: Key, mapping: Mapping[str, object] | None = None, /, **members: object) -> TypedBuffer:
         """A buffer laid out as the block `name`. Members left out are zero; a runtime array is as long as its value."""
-        binding = self._block(name)
-        layout = members_for(binding, name)
-        if not isinstance(mapping, Mapping | None):
-            example = runtime_array(layout) or layout[0]
-            shape = ("n",) * (None in example.array) + tuple(filter(None, example.array)) + example.shape
-            raise BindError(
-                f"{label(binding)} takes its members by name, as in buffer({name!r}, {example.name}=values), "
-                f"with values of shape ({', '.join(map(str, shape))})."
-            )
-        packed = self._version.table.packed(binding, layout, merged("buffer", mapping, members))
-        storage = filled_storage(self._context, packed, packed.size)
-        storage.name(binding.name)
-        return self._adopt(TypedBuffer(storage, 0, packed.size, binding.name or label(binding), layout), binding)
+        (buffer,) = self._make(name, lambda binding: [one_block(self._context, binding, name, mapping, members)])
+        return buffer
 
     def buffers(
         self, name: Key, rows: Sequence[Mapping[str, object]] | Mapping[str, object] | Array
@@ -61,14 +46,7 @@ class Pipeline(Resource):
 
         `rows` is a list of dictionaries, a dictionary of columns or a structured array.
         """
-        binding, limits = self._block(name), self._context.limits
-        layout, title = members_for(binding, name), binding.name or label(binding)
-        if runtime_array(layout):
-            raise BindError(f"{label(binding)} ends in a runtime array, so its blocks have no one size; use buffer().")
-        size, count = block_size(layout), length_of(rows) if rows is not None else 0
-        stride = round_up(size, max(limits.minUniformBufferOffsetAlignment, limits.minStorageBufferOffsetAlignment, 16))
-        storage = filled_storage(self._context, Packed(title, layout, rows, (count, stride)), count * stride, count)
-        return [self._adopt(TypedBuffer(storage, row * stride, size, title, layout), binding) for row in range(count)]
+        return self._make(name, lambda binding: aligned_blocks(self._context, binding, name, rows))
 
     def reload(self) -> bool:
         """Load the shaders again. If that fails, print why, keep the last good ones and return False."""
@@ -78,16 +56,19 @@ class Pipeline(Resource):
     def __repr__(self) -> str:
         return f"<{'closed ' * self._closed}pipeline {self._program._title}>"
 
-    def _block(self, name: Key) -> Binding:
+    def _make(self, name: Key, make: Callable[[Binding], list[TypedBuffer]]) -> list[TypedBuffer]:
         self._check_open()
-        binding = self._program.bindings[name]
-        if not is_block(binding):
-            raise BindError(f"{label(binding)} is a {summary(binding)[1]}, not a uniform or storage block.")
-        return binding
-
-    def _adopt(self, buffer: TypedBuffer, binding: Binding) -> TypedBuffer:
-        self._resources.typed[buffer] = binding
-        return buffer
+        try:
+            buffers = make(binding := self._program.bindings[name])
+        except BindError:
+            original = self._reloading.original  # after a reload, the script still gives what that one took
+            if original is self._program or name not in original.bindings:
+                raise
+            buffers = make(binding := original.bindings[name])
+            for buffer in buffers:
+                reload.follow(buffer, binding, self._program)
+        self._resources.typed.update(dict.fromkeys(buffers, binding))
+        return buffers
 
     def _release(self) -> None:
         self._version.needs_rehearsal = True  # so that a recording which has it in use notices

@@ -65,14 +65,14 @@ class Recording:
         if suspended:
             self.begin_pass(suspended, suspended.keeping)
 
-    def transfer(self, usage: Usage, write: bool, record: Callable[[Handle], object]) -> None:
-        """Record a copy after the commands so far."""
+    def transfer(self, usage: Usage, record: Callable[[Handle], object], lasting: bool) -> None:
+        """Record a copy after the commands so far. Even one that only reads may change a layout, which is a write."""
         with self.outside_pass():
             self._timeline.begin_step(barriers.TRANSFER)
-            self._timeline.touch(usage, write)
+            self._timeline.touch(usage, True)
             barriers.resolve_hazard(self._call, self.commands, self._timeline)
             record(self.commands)
-        if write:
+        if lasting:
             self._writes.append((usage, record))
 
     def run_so_far(self) -> None:

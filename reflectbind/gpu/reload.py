@@ -1,6 +1,7 @@
 """Hot reload: noticing edits, moving to the new shaders, and going back if the script cannot draw with them."""
 
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -25,7 +26,8 @@ class State:
 
     watch: bool
     files: Files
-    fallback: Version | None = None  # the last good version, while the current one has yet to draw
+    original: Program  # the one that the script was written for
+    fallback: Version | None = None  # the last good version before the current one
     held_back: bool = False  # by a buffer that it shares with a pipeline not yet edited
 
 
@@ -64,39 +66,49 @@ def reload(context: Context, pipelines: list["Pipeline"]) -> set["Pipeline"]:
             }
             _report(pipeline, error)
 
-    while blocked := next(((p, why) for p in versions if (why := _obstacle(p, versions, alive))), None):
-        del versions[blocked[0]]
-        blocked[0]._reloading.held_back = True
-        _report(*blocked)
+    while conflict := next(((p, *found) for p in versions for found in _conflicts(p, versions)), None):
+        pipeline, other, buffer = conflict
+        del versions[pipeline]
+        pipeline._reloading.held_back = True
+        _report(pipeline, _shared(buffer, other))
     for pipeline, version in versions.items():
         old = pipeline._version
         version.table.retired = old.table.retired | _names(old.program)
         version.table.on_trial = version.needs_rehearsal = True
-        pipeline._reloading.fallback = pipeline._reloading.fallback or old
+        if not old.table.on_trial:
+            pipeline._reloading.fallback = old
         _switch(pipeline, version)
     return set(versions)
 
 
-def accept(pipeline: "Pipeline") -> None:
-    """The script has drawn with the new version."""
-    pipeline._version.table.on_trial = pipeline._version.needs_rehearsal = False
-    pipeline._reloading.fallback = None
+def accept(version: Version) -> None:
+    """The script has got through a whole recording with this version."""
+    version.table.on_trial = version.needs_rehearsal = False
 
 
 def retreat(pipeline: "Pipeline", error: Error) -> None:
-    """The script cannot draw with the new version."""
-    fallback = pipeline._reloading.fallback
-    assert fallback is not None
+    """The script cannot draw with the new version. Pipelines that share a repacked buffer go back with it."""
+    fallback, pipeline._reloading.fallback = pipeline._reloading.fallback, None
+    if fallback is None:
+        return
     _report(pipeline, error)
     fallback.table.retired |= _names(pipeline.program)
+    conflicts = list(_conflicts(pipeline, {pipeline: fallback}))
     _switch(pipeline, fallback)
-    accept(pipeline)
+    for other, buffer in conflicts:
+        other._reloading.held_back = True
+        retreat(other, _shared(buffer, pipeline))
+
+
+def follow(buffer: TypedBuffer, binding: Binding, program: Program) -> None:
+    """Repack a buffer that was made for `binding`, if its counterpart in `program` needs that."""
+    if members := _new_layout(buffer, binding, program):
+        buffer._repack(members)
 
 
 def _switch(pipeline: "Pipeline", version: Version) -> None:
     for buffer, binding in list(pipeline._resources.typed.items()):
-        if members := _new_layout(buffer, binding, version.program):
-            buffer._repack(members)
+        follow(buffer, binding, version.program)
     if recording := pipeline._context.recording:
         recording.replace(pipeline._version, version)
     pipeline._version, pipeline._program = version, version.program
@@ -119,15 +131,19 @@ def _new_layout(buffer: TypedBuffer, binding: Binding, program: Program) -> Memb
     return now.members
 
 
-def _obstacle(pipeline: "Pipeline", versions: dict["Pipeline", Version], alive: list["Pipeline"]) -> Error | None:
+def _conflicts(pipeline: "Pipeline", versions: dict["Pipeline", Version]) -> Iterator[tuple["Pipeline", TypedBuffer]]:
+    """The other pipelines that could no longer use a shared buffer, were these versions taken up."""
     for buffer, binding in list(pipeline._resources.typed.items()):
-        members = _new_layout(buffer, binding, versions[pipeline].program)
-        for other in (other for other in alive if members and buffer in other._resources.typed):
-            program = versions[other].program if other in versions else other.program
-            theirs = _counterpart(other._resources.typed[buffer], program)
-            if members and other is not pipeline and theirs and disagreement(theirs.members, members):
-                return BindError(f"The buffer {buffer._name!r} is shared with {program._title}; edit that block too.")
-    return None
+        if members := _new_layout(buffer, binding, versions[pipeline].program):
+            for other in pipeline._context.pipelines:
+                if other is not pipeline and not other._closed and buffer in other._resources.typed:
+                    theirs = _counterpart(other._resources.typed[buffer], versions.get(other, other).program)
+                    if theirs and disagreement(theirs.members, members):
+                        yield other, buffer
+
+
+def _shared(buffer: TypedBuffer, other: "Pipeline") -> Error:
+    return BindError(f"The buffer {buffer._name!r} is shared with {other.program._title}; their blocks must match.")
 
 
 def _names(program: Program) -> frozenset[Key]:

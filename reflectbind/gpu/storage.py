@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
-from reflectbind.descriptors.api import Handle, address, vk
+from reflectbind.descriptors.api import Handle, vk
 from reflectbind.descriptors.objects import Owner
 from reflectbind.gpu.context import Context
 from reflectbind.gpu.hazards import Usage
@@ -58,7 +58,6 @@ class Storage(Backing):
         context.memory.check_size(size)
         self.size = size
         self.pointees: dict[object, object] = {}  # what the addresses stored in it point to
-        self._views: dict[tuple[int, int, int], int] = {}
         self.make("Buffer", {"size": max(size, 4), "usage": _EVERY_USAGE}, purpose)
         self._mapped = self.allocation.mapped
 
@@ -68,15 +67,9 @@ class Storage(Backing):
         function = self.context.call.vkGetBufferDeviceAddress
         start = function(self.objects.device, {"buffer": self.handle})
         self.context.addresses.add(start, self)
+        self.context.timeline.closings += 1  # so that the next draw sees what was pending on it
         self.at_end(partial(self.context.addresses.remove, start))
         return start
-
-    def texel_view(self, format: int, offset: int, size: int) -> int:
-        """A VkBufferView, as an integer."""
-        if (format, offset, size) not in self._views:
-            info = {"buffer": self.handle, "format": format, "offset": offset, "range": size}
-            self._views[format, offset, size] = address(self.create("BufferView", info))
-        return self._views[format, offset, size]
 
     def write(
         self, offset: int, size: int, fill: Callable[[Array], object], spans: Sequence[tuple[int, int]] | None = None
@@ -95,7 +88,9 @@ class Storage(Backing):
         fill(staged)
         copies = [{"srcOffset": start + at, "dstOffset": offset + at, "size": length} for at, length in regions]
         call, target = context.call, self.handle
-        context.transfer(self.usage, True, lambda cmd: call.vkCmdCopyBuffer(cmd, source, target, len(copies), copies))
+        context.transfer(
+            self.usage, lambda cmd: call.vkCmdCopyBuffer(cmd, source, target, len(copies), copies), lasting=True
+        )
 
     def read(self, offset: int, size: int) -> Array:
         """A copy of some bytes, once everything recorded so far has run."""
@@ -114,7 +109,7 @@ def read_back(context: Context, usage: Usage, size: int, copy: Callable[[Handle,
     landing = Storage(context, size, "readback")
     context.queue.frame()
     landing.usage.frame = context.timeline.frame
-    context.transfer(usage, False, lambda commands: copy(commands, landing.handle))
+    context.transfer(usage, lambda commands: copy(commands, landing.handle), lasting=False)
     context.finish(usage)
     landing.usage.frame = 0
     return landing.read(0, size)

@@ -62,23 +62,25 @@ def from_buffer(variable: Variable, buffer: BaseBuffer, per_instance: bool) -> S
         stride, count = array.array_strides[0], array.array[0] or length_in(buffer._members, buffer.size)
         offset = array.offset + (0 if member is array else member.offset)
         scalar, components, column_stride = member.scalar, math.prod(member.shape), member.matrix_stride or None
-    elif isinstance(buffer, Buffer) and buffer._shape and (buffer._dtype.names or len(buffer._shape) > 1):
-        count, dtype, components = buffer._shape[0], buffer._dtype, math.prod(buffer._shape[1:])
-        stride = buffer.size // count
+    elif isinstance(buffer, Buffer) and buffer._row is not None:
+        dtype = buffer._row.base
+        if dtype.fields or buffer._row.shape:  # otherwise a flat list of components
+            stride, components = buffer._row.itemsize, math.prod(buffer._row.shape)
+            count = buffer.size // stride
         if dtype.fields:
             if variable.name not in dtype.fields:
                 raise BindError(f"The buffer for {variable.name!r} has only the fields {', '.join(dtype.fields)}.")
             field, offset = dtype.fields[variable.name][:2]
             dtype, components = field.base, math.prod(field.shape)
         scalar = dtype.str[1:]
-    elif isinstance(buffer, Buffer) and buffer._shape:
-        scalar = buffer._dtype.str[1:]
 
     if scalar != variable.scalar or components < needed:
         raise BindError(
             f"Vertex input {variable.name} ({variable.type}) takes rows of {needed} x {np.dtype(variable.scalar)}, "
             f"but its buffer has {components} x {np.dtype(scalar or 'V')}."
         )
+    if not count:
+        raise BindError(f"The buffer for {variable.name!r} is too small for even one {variable.type}.")
     if any(size % int(scalar[1]) for size in (buffer._offset, offset, stride)):
         raise BindError(f"The buffer for {variable.name!r} is not aligned to its {scalar[1]}-byte components.")
     start = buffer.slice(offset) if offset else buffer

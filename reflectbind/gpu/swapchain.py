@@ -45,7 +45,9 @@ class Swapchain:
         semaphores = Semaphores(self._acquired[self._presents % len(self._acquired)], self._finished[index])
         self._presents += 1
         self._stale, stale = True, self._stale  # until presented: an image that is never presented is never freed
-        recording.transfer(canvas.usage, False, lambda commands: self._copy(commands, canvas, self._images[index]))
+        recording.transfer(
+            canvas.usage, lambda commands: self._copy(commands, canvas, self._images[index]), lasting=False
+        )
         recording.submit(semaphores)
         info = {"waitSemaphoreCount": 1, "pWaitSemaphores": [semaphores.signal], "swapchainCount": 1}
         info |= {"pSwapchains": [self._handle], "pImageIndices": [index]}

@@ -1,21 +1,20 @@
 """Buffers laid out as a shader's block, and written by member name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn
-
-import numpy as np
 
 from reflectbind.errors import BindError
 from reflectbind.gpu.buffer import BaseBuffer
 from reflectbind.gpu.context import Context
+from reflectbind.gpu.memory import round_up
 from reflectbind.gpu.storage import Storage
-from reflectbind.layout.blocks import Members, length_in, runtime_array, sized_for
-from reflectbind.layout.names import merged
-from reflectbind.layout.packing import Packed, carry, unpack
+from reflectbind.layout.bindings import Binding, is_block, label, members_for, summary
+from reflectbind.layout.blocks import Members, length_in, runtime_array
+from reflectbind.layout.history import History
+from reflectbind.layout.names import Key, merged
+from reflectbind.layout.packing import Packed, length_of, unpack
 from reflectbind.layout.values import Array
-from reflectbind.shader.model import extent
-
-_MOST_LAYOUTS = 4
+from reflectbind.shader.model import block_size, extent
 
 
 class TypedBuffer(BaseBuffer):
@@ -26,7 +25,7 @@ class TypedBuffer(BaseBuffer):
     def __init__(self, storage: Storage, offset: int, size: int, name: str, members: Members) -> None:
         super().__init__(storage, offset, size)
         self._name, self._members = name, members
-        self._former: dict[Members, Array] = {}  # layouts from before reloads, with what they held
+        self._history: History | None = None  # from its first reload on
 
     def write(self, mapping: Mapping[str, object] | None = None, /, **members: object) -> None:
         """Update some members. Work recorded earlier sees the old values, and later work the new."""
@@ -51,10 +50,7 @@ class TypedBuffer(BaseBuffer):
             packed.write(target, start)
 
         self._storage.write(self._offset + start, end - start, fill, spans)
-        for name in values:
-            kept: Any = self._storage.pointees.pop((self._offset, name), [])
-            if held := {*pointees.get(name, ()), *(kept if packed.partial else ())}:
-                self._storage.pointees[self._offset, name] = held
+        self._keep(values, pointees, packed.partial)
 
     def read(self) -> dict[str, Any]:
         """Every member by name, in the shape it is written in. Waits for the GPU."""
@@ -75,44 +71,75 @@ class TypedBuffer(BaseBuffer):
             )
         return packed
 
+    def _keep(self, names: Iterable[str], pointees: Mapping[str, list[object]], partial: bool) -> None:
+        """Hold what the members just written point to, and let go of what they pointed to before."""
+        for name in names:
+            kept: Any = self._storage.pointees.pop((self._offset, name), [])
+            if held := {*pointees.get(name, ()), *(kept if partial else ())}:
+                self._storage.pointees[self._offset, name] = held
+
     def _repack(self, members: Members) -> None:
-        """Move to a reloaded shader's layout. Members keep their values by name; new ones are zero."""
-        self._former.pop(self._members, None)
-        self._former[self._members] = self._bytes()
-        length = max(length_in(layout, len(data)) for layout, data in self._former.items())
-        data = np.zeros(sized_for(members, length), np.uint8)
-        for layout, old in self._former.items():  # oldest first, so a member that comes back has its value
-            carry(layout, old, members, data)
+        """Move to a reloaded shader's layout."""
+        self._history = self._history or History()
+        data = self._history.move(self._members, self._bytes(), members)
         storage = Storage(self._context, len(data))
         storage.pointees = dict(self._storage.pointees)
-        for view in list(self._views):
-            view.close()
-        self._storage, self._offset, self._size, self._members = storage, 0, len(data), members
+        self._members = members
+        self._move(storage, 0, len(data))
         self._write_bytes(data)
-        self._changed()
-        while len(self._former) > _MOST_LAYOUTS:  # the first is the one the script was written for
-            del self._former[list(self._former)[1]]
 
     def _write_as_before(self, values: Mapping[str, object]) -> bool:
         """The script may still write members that a reload has removed or changed."""
-        for layout, old in self._former.items():
+        history = self._history or History()
+        for layout, (held, _) in history.layouts.items():
             try:
-                packed = self._checked_values(layout, len(old), values)
+                packed = self._checked_values(layout, len(held), values)
             except BindError:
                 continue
-            data = self._bytes()
-            carry(self._members, data, layout, old)
-            packed.write(old)
-            carry(tuple(member for member in layout if member.name in values), old, self._members, data)
+            pointees, data = self._context.addresses.pointees(packed), self._bytes()
+            history.write(layout, packed, set(values), self._members, data)
             self._write_bytes(data)
+            self._keep(values, pointees, packed.partial)
             return True
         return False
 
 
-def filled_storage(context: Context, packed: Packed, size: int, rows: int = 1) -> Storage:
+def one_block(context: Context, binding: Binding, key: Key, mapping: object, members: dict[str, object]) -> TypedBuffer:
+    """A buffer laid out as the block that `key` names."""
+    layout, title = _layout_of(binding, key)
+    if not isinstance(mapping, Mapping | None):
+        example = runtime_array(layout) or layout[0]
+        shape = ", ".join(str(length or "n") for length in example.array + example.shape)
+        raise BindError(
+            f"{label(binding)} takes its members by name, as in buffer({key!r}, {example.name}=values), "
+            f"with values of shape ({shape})."
+        )
+    packed = Packed(title, layout, merged("buffer", mapping, members))
+    return TypedBuffer(_filled_storage(context, title, packed, packed.size), 0, packed.size, title, layout)
+
+
+def aligned_blocks(context: Context, binding: Binding, key: Key, rows: object) -> list[TypedBuffer]:
+    """One buffer per row, at offsets of one allocation that the device can bind."""
+    (layout, title), limits = _layout_of(binding, key), context.limits
+    if runtime_array(layout):
+        raise BindError(f"{label(binding)} ends in a runtime array, so its blocks have no one size; use buffer().")
+    size, count = block_size(layout), length_of(rows)
+    stride = round_up(size, max(limits.minUniformBufferOffsetAlignment, limits.minStorageBufferOffsetAlignment, 16))
+    storage = _filled_storage(context, title, Packed(title, layout, rows, (count, stride)), count * stride, count)
+    return [TypedBuffer(storage, row * stride, size, title, layout) for row in range(count)]
+
+
+def _layout_of(binding: Binding, key: Key) -> tuple[Members, str]:
+    if not is_block(binding):
+        raise BindError(f"{label(binding)} is a {summary(binding)[1]}, not a uniform or storage block.")
+    return members_for(binding, key), binding.name or label(binding)
+
+
+def _filled_storage(context: Context, title: str, packed: Packed, size: int, rows: int = 1) -> Storage:
     """New memory that holds packed values, and keeps what they point to alive."""
     pointees = context.addresses.pointees(packed)
     storage = Storage(context, size)
+    storage.name(title)
     storage.pointees |= {(0, name) if rows == 1 else name: held for name, held in pointees.items()}
 
     def fill(target: Array) -> None:

@@ -24,7 +24,15 @@ from reflectbind.shader.spirv import BuiltIn, Capability
 from reflectbind.shader.validator import validate
 
 _TOPOLOGIES = {"points": 0, "lines": 1, "line_strip": 2, "triangles": 3, "triangle_strip": 4, "triangle_fan": 5}
-_TOPOLOGIES["patches"] = 10
+_TOPOLOGIES |= {"lines_adjacency": 6, "triangles_adjacency": 8, "patches": 10}
+# A geometry shader's input, by execution mode -> the topologies that feed it
+_FEEDING: dict[int, tuple[str, ...]] = {
+    19: ("points",),
+    20: ("lines", "line_strip"),
+    21: ("lines_adjacency",),
+    23: ("triangles_adjacency",),
+}
+_FEEDING[22] = ("triangles", "triangle_strip", "triangle_fan")
 _CULL_MODES = {None: 0, False: 0, "none": 0, "front": 1, "back": 2}
 _ONE, _ALPHA, _REST = vk.VK_BLEND_FACTOR_ONE, vk.VK_BLEND_FACTOR_SRC_ALPHA, vk.VK_BLEND_FACTOR_ONE_MINUS_SRC_ALPHA
 # The factors of the new colour, and of what is there already
@@ -188,6 +196,11 @@ def _topology(program: Program, state: FixedState) -> int:
         missing = "a vertex shader" if "vertex" not in stages else "both tessellation stages"
         raise LayoutError(f"{program._title} cannot be drawn with: a graphics pipeline needs {missing}.")
     topology = state.topology
+    modes = (mode for stage in program._stages if stage.stage == "geometry" for mode in stage.modes)
+    if not tessellated and (feeding := next((_FEEDING[mode] for mode in modes if mode in _FEEDING), None)):
+        topology = _TOPOLOGIES[feeding[0]] if topology is None else topology
+        if topology not in (_TOPOLOGIES[name] for name in feeding):
+            raise LayoutError(f"The geometry shader of {program._title} takes topology={feeding[0]!r}.")
     if topology is None:
         topology = patches if tessellated else _TOPOLOGIES["triangles"]
     if (topology == patches) != bool(tessellated):

@@ -135,6 +135,8 @@ class Declaration:
     members: tuple[Member, ...]
     used_members: frozenset[str]
     image: ImageType | None
+    compares: frozenset[bool]  # of a sampler: whether the lookups through it are depth comparisons
+    samples_integers: bool
 
 
 @dataclass(frozen=True)
@@ -177,6 +179,7 @@ class Stage:
     constants: tuple[Constant, ...]
     workgroup_size: tuple[int, ...] | None
     shared_bytes: int
+    modes: frozenset[int]
     capabilities: frozenset[int]
     extensions: frozenset[str]
     writes_addresses: bool

@@ -77,6 +77,7 @@ def reflect(
             constants=reflector.constants.specializable,
             workgroup_size=reflector.workgroup_size(),
             shared_bytes=reflector.shared_bytes(),
+            modes=frozenset(mode for function, mode in module.modes if function == entry.function),
             capabilities=frozenset(module.capabilities),
             extensions=frozenset(module.extensions),
             writes_addresses=reflector.usage.writes_addresses,
@@ -166,6 +167,8 @@ class _Reflector:
             members=members,
             used_members=frozenset(m.name for i, m in enumerate(members) if self.usage.uses_member(id, i)),
             image=image,
+            compares=frozenset(self.usage.compares[id]),
+            samples_integers=id in self.usage.integer_samplers,
         )
 
     def interface(self, direction: str) -> tuple[Variable, ...]:

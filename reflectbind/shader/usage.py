@@ -21,6 +21,8 @@ _WRITES |= dict.fromkeys((*range(229, 243), 318, 5614, 5615, 6035), 2)
 # opcode -> operands that go where we do not follow: stored, passed, selected or returned pointers
 _ESCAPES = {62: slice(1, 2), Op.FUNCTION_CALL: slice(3, None), Op.SELECT: slice(3, 5), 245: slice(2, None, 2)}
 _ESCAPES |= {254: slice(0, 1), Op.EXT_INST: slice(4, None)}
+# opcode of a lookup through a sampler -> whether it compares depth
+_LOOKUPS = dict.fromkeys((87, 88, 91, 92, 96), False) | dict.fromkeys((89, 90, 93, 94, 97), True)
 
 
 class Usage:
@@ -30,6 +32,8 @@ class Usage:
         self.used: set[int] = set()
         self.written: set[int] = set()
         self.writes_addresses = False
+        self.compares: defaultdict[int, set[bool]] = defaultdict(set)  # by sampler
+        self.integer_samplers: set[int] = set()
         self._module = module
         self._members: defaultdict[int, set[int]] = defaultdict(set)
         self._used_whole: set[int] = set()
@@ -64,6 +68,13 @@ class Usage:
             variable = module.variables.get(roots.get(operands[2], _LOCAL))
             if variable and variable.storage == Storage.UNIFORM_CONSTANT:  # images are written by handle
                 roots[operands[1]] = roots[operands[2]]
+        elif op == Op.SAMPLED_IMAGE and operands[3] in roots:
+            roots[operands[1]] = roots[operands[3]]
+        elif op in _LOOKUPS and operands[2] in roots:
+            self.compares[roots[operands[2]]].add(_LOOKUPS[op])
+            kind, parts = module.types[operands[0]]
+            if kind == Op.TYPE_VECTOR and module.types[parts[0]][0] == Op.TYPE_INT:
+                self.integer_samplers.add(roots[operands[2]])
         elif op in (Op.VARIABLE, Op.FUNCTION_PARAMETER):
             kind, parts = module.types.get(operands[0], (0, ()))
             if kind != Op.TYPE_POINTER or parts[0] != Storage.PHYSICAL:

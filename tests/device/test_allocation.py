@@ -214,3 +214,18 @@ def test_soak(driver, long, caplog):
             assert samples[-1][2] - warm[2] < 500 + 10 * len(samples)
         assert not any(gpu._context.objects.counts.values())
     assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
+
+
+def test_what_is_dropped_comes_back_without_a_recording(gpu):
+    for _ in range(20):
+        gpu.image(1024, 1024, "rgba32f").close()
+    assert gpu.stats()["images"] < 8
+
+
+def test_texel_views_go_with_their_slices(gpu):
+    whole = gpu.buffer(np.arange(640, dtype="f4"))
+    for n in range(10):
+        found = probe(gpu, "layout(binding=0) uniform samplerBuffer t;", "texelFetch(t, 0)", t=whole.slice(256 * n))
+        assert found[0] == 64 * n
+    gpu.wait()
+    assert gpu._context.objects.counts["BufferView"] == 0

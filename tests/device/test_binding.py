@@ -324,6 +324,9 @@ def test_draw_each(gpu, options):
             ({"x": [3, 3], "paint": paints}, "differ in length"),
             ({"x": [3, -1], "shift": np.ones((2, 2))}, "-1"),
             ({"x": [0, 1], "paint": [paints[0], None]}, "given None"),
+            ({"paint": {"color": np.ones((2, 4)), "other": [1]}}, "differ in length"),
+            ({"paint": {"color": 1.0}}, "one value per draw"),
+            ({"paint": dict(enumerate(paints)).values()}, "one value per draw"),
             ({"x": 3}, "one value per draw"),
             ({"shft": [1]}, "Did you mean 'shift'"),
         ]:
@@ -412,3 +415,11 @@ def test_the_wrong_thread(gpu):
             thread.start()
             thread.join()
     assert ["thread" in error for error in errors] == [True] * len(calls)
+
+
+def test_a_dictionary_is_not_carried_into_an_unrelated_block(gpu, logger):
+    with gpu.record() as cmd, refused("another pipeline (color)"):
+        cmd.use(logger.pipeline(PAINT, "paint.color"))
+        cmd.bind(log=logger.log, paint={"color": [1] * 4})
+        cmd.use(logger.pipeline(PAINT.replace("color", "albedo"), "paint.albedo"))
+        cmd.dispatch(1)

@@ -233,8 +233,10 @@ def test_a_geometry_stage(gpu):
         layout(binding=0) uniform U { float right; };
         void main() { for (int i = 0; i < 4; i++) {
             gl_Position = vec4(i % 2 == 0 ? -1 : right, i < 2 ? -1 : 1, 0, 1); tint = vec3(1); EmitVertex(); } }"""
-    pipeline = gpu.pipeline(vert("void main() {}"), stage("geom", geometry), TINT, topology="points")
+    pipeline = gpu.pipeline(vert("void main() {}"), stage("geom", geometry), TINT)
     assert paint(gpu, pipeline, (4, 1), U={"right": 0.5})[0, :, 0].tolist() == [255, 255, 255, 0]
+    with refused("topology='points'", error=rb.LayoutError):
+        gpu.pipeline(pipeline.program, topology="triangles")
 
 
 @pytest.mark.needs("tessellationShader")
@@ -286,3 +288,13 @@ def test_optimized_and_precompiled_stages(gpu, write):
     assert solid(paint(gpu, gpu.pipeline(SCREEN, write("a.spv", code), constants={7: 1}))) == (255, 255, 0, 255)
     with refused("not valid SPIR-V", error=rb.ReflectError):  # its OpReturn made an OpNop
         gpu.pipeline(SCREEN, write("a.spv", code.replace(b"\xfd\0\1\0", b"\0\0\1\0")))
+
+
+def test_a_slice_keeps_the_rows_of_its_buffer(gpu):
+    rows, indices = (
+        gpu.buffer(np.pad(SQUARE, ((1, 0), (0, 1))).astype("f4")),
+        gpu.buffer(np.uint16([9, *SQUARE_INDICES])),
+    )
+    assert solid(layers(gpu, [(RED, 0)], mesh=gpu.mesh({0: rows.slice(16)}, indices.slice(2)))) == (255, 0, 0, 255)
+    with refused("too small"):
+        layers(gpu, [(RED, 0)], mesh=gpu.mesh({0: rows.slice(80)}))

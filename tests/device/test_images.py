@@ -225,3 +225,14 @@ def test_notebooks_show_reports_and_pictures(gpu):
         pass
     assert solid(np.asarray(Image.open(io.BytesIO(target._repr_png_())))) == (255, 51, 0, 255)
     assert "screen.vert" in rb.load(SCREEN)._repr_html_()
+
+
+def test_a_sampler_on_its_own_is_checked_by_its_use(gpu):
+    declarations = "layout(binding=0) uniform {}texture2D t; layout(binding=1) uniform sampler s;"
+    for prefix, lookup, texture, sampler, words in [
+        ("u", "usampler2D(t, s), vec2(0)", gpu.texture(np.uint32([[1]])), gpu.sampler(), "cannot be filtered"),
+        ("", "sampler2D(t, s), vec2(0)", gpu.texture(RAMP), gpu.sampler(compare="less"), "no shadow sampler"),
+        ("", "sampler2DShadow(t, s), vec3(0)", gpu.target(1, 1, None), gpu.sampler(), "is a shadow sampler"),
+    ]:
+        with refused("'s'", words):
+            probe(gpu, declarations.format(prefix), f"textureLod({lookup}, 0)", t=texture, s=sampler)

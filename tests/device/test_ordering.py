@@ -205,3 +205,33 @@ def test_a_closed_device(driver):
             call()
     buffer.close()
     assert not any(gpu.stats().values())
+
+
+def test_reading_an_image_that_the_recording_has_sampled(gpu):
+    texture = gpu.texture(np.float32([[7]]))
+    with gpu.record() as cmd:
+        with cmd.render(gpu.target(1, 1)):
+            cmd.use(painter(gpu, "layout(binding=0) uniform sampler2D t;", "texture(t, uv)"))
+            cmd.bind(t=texture)
+            cmd.draw(3)
+        assert solid(texture.read()) == (7,)
+
+
+def test_an_address_first_taken_in_the_middle_of_a_pass_gets_its_barrier(gpu, monkeypatch):
+    """Validation cannot follow addresses, so the barrier itself is looked for."""
+    declarations = "layout(buffer_reference) readonly buffer R { uint n; }; layout(push_constant) uniform P { R r; };"
+    pipeline, step = painter(gpu, declarations, "vec4(r.n)", "buffer_reference"), gpu.pipeline(STEP)
+    first, written, target = number(gpu), number(gpu), gpu.target(1, 1, "r32f")
+    sources, real = [], barriers.memory_barrier
+    monkeypatch.setattr(barriers, "memory_barrier", lambda *each: (sources.append(each[2]), real(*each)))
+    with gpu.record() as cmd:
+        cmd.use(step)
+        cmd.bind(A={"a": 6}, B=written)
+        cmd.dispatch(1)
+        with cmd.render(target):
+            cmd.use(pipeline)
+            for buffer in (first, written):
+                cmd.push(r=buffer)
+                cmd.draw(3)
+        assert sources == [barriers.COMPUTE]
+    assert solid(target.read()) == (6,)

@@ -139,3 +139,63 @@ def test_reloading_by_hand_keeps_what_the_gpu_wrote(gpu, write):
         cmd.dispatch(1)
     rows = buffer.read()["s"]
     assert (rows["a"].tolist(), rows["b"].tolist(), rows["c"].any()) == ([1, 2], [3, 124], False)
+
+
+UNBOUND = ("void", "layout(binding=9) uniform U { float u; }; void"), ("alpha);", "u);")
+
+
+def test_a_rejected_edit_loses_no_value(script):
+    script.look.write(base=(0.5, 0.5, 0.5))
+    before = script.frame()
+    assert script.after(*UNBOUND, block=BLOCK.replace("vec3", "ivec3")) == before == [4, 4, 4, 5]
+
+
+def test_a_rejected_edit_takes_those_that_share_its_buffer_back_with_it(gpu, script, write):
+    second = Script(gpu, write, "b.frag", script.look)
+    assert second.frame() == FIRST
+    grown = BLOCK.replace("vec3", "vec4 extra; vec3")
+    write("b.frag", SHADER.replace(*UNBOUND[0]).replace(*UNBOUND[1]))
+    assert script.after(("+ frame", "- frame"), block=grown) == [5, 11, 17, 5]
+    assert (second.frame(), script.frame()) == (FIRST, FIRST)
+    assert (second.after(block=grown), script.frame()) == (FIRST, [5, 11, 17, 5])
+
+
+def test_the_trial_lasts_the_whole_recording(gpu, write, capsys):
+    text = comp("layout(binding=0) buffer B { float sum; }; layout(push_constant) uniform P { float k; };").text
+    pipeline = gpu.pipeline(write("a.comp", text + "void main() { sum += k; }"), watch=True)
+    total = pipeline.buffer("B")
+    write("a.comp", text.replace("float k", "int k") + "void main() { sum += 10 * k; }")
+    with gpu.record() as cmd:
+        cmd.use(pipeline)
+        cmd.bind(B=total)
+        for k in (1, 0.5):
+            cmd.push(k=k)
+            cmd.dispatch(1)
+    assert (total.read()["sum"], "whole numbers" in capsys.readouterr().err) == (10.5, True)
+
+
+@pytest.mark.parametrize("block", ["R r;", "vec2 k; R r;", "float added; float k; R r;"])
+def test_a_script_that_makes_and_writes_buffers_every_frame(gpu, write, block, capsys):
+    text = comp(
+        """layout(buffer_reference) readonly buffer R { float v; };
+        layout(binding=0) uniform U { float k; R r; }; layout(binding=1) uniform Gone { float g; };
+        layout(push_constant) uniform P { R pushed; }; layout(binding=2) buffer B { float seen; };
+        void main() { seen = r.v; }""",
+        "buffer_reference",
+    ).text
+    pipeline = gpu.pipeline(write("a.comp", text), watch=True)
+    kept, seen = pipeline.buffer("U"), gpu.buffer(np.float32([0]))
+    raw = kept.raw
+    edited = text.replace("float k; R r;", block).replace("uniform Gone { float g; }", "uniform Other { float o; }")
+    for value, source in enumerate((text, edited.replace("R pushed", "float other"), text)):
+        write("a.comp", source)
+        dispatch(gpu, gpu.pipeline(comp("void main() {}")))
+        values = {"k": 1, "r": gpu.buffer(np.float32([value]))}
+        kept.write(k=1, r=gpu.buffer(np.float32([value])))
+        gpu.wait()
+        squatter = gpu.buffer(np.float32([99]))
+        for buffer in (raw, pipeline.buffer("U", values), *pipeline.buffers("U", [values])):
+            seen.write(np.float32([-1]))
+            dispatch(gpu, pipeline, push={"pushed": squatter}, U=buffer, Gone=pipeline.buffer("Gone", g=1), B=seen)
+            assert seen.read() == [value]
+    assert capsys.readouterr().err == ""
