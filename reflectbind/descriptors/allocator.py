@@ -13,7 +13,7 @@ _LARGEST_BATCH = 256
 class Pools(Protocol):
     """All that the allocator needs of a device."""
 
-    def create(self, sets: int, sizes: Mapping[str, int]) -> Any:
+    def create(self, count: int, sizes: Mapping[str, int]) -> Any:
         """A pool for this many sets, and this many descriptors of each type."""
 
     def allocate(self, pool: Any, count: int) -> list[int] | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reflectbind.descriptors import core
+from reflectbind.descriptors import slots
 from reflectbind.descriptors.api import address, ffi, vk
 from reflectbind.descriptors.objects import Objects, Owner
 from reflectbind.layout.values import Array
@@ -32,7 +32,7 @@ class _Chunk(Owner):
         self.mapped = call.fetch("vkMapMemory", "void *", device, memory, 0, size, 0)
 
 
-class Arena(core.Arena):
+class Arena(slots.Arena):
     """A bump allocator over chunks. The same requests get the same places in every frame."""
 
     def __init__(self, objects: Objects, usage: int, alignment: int, on_free: Callable[[], None] | None = None) -> None:

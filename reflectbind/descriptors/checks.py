@@ -3,7 +3,7 @@
 import struct
 from typing import Any
 
-from reflectbind.descriptors.core import Descriptors
+from reflectbind.descriptors.slots import Descriptors
 from reflectbind.errors import BindError, plural
 from reflectbind.layout.bindings import Binding, is_dynamic, label, summary
 

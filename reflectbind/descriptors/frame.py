@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 from weakref import WeakSet
 
-from reflectbind.descriptors import sets as core
+from reflectbind.descriptors import sets
 from reflectbind.descriptors.allocator import Allocator
 from reflectbind.descriptors.api import VulkanError, ffi, vk
 from reflectbind.descriptors.arena import Arena
@@ -23,27 +23,27 @@ class _DevicePools:
         self._owner, self._layout = Owner(objects), layout
         self._call, self._device = objects.call, objects.device
 
-    def create(self, sets: int, sizes: Mapping[str, int]) -> Any:
-        rows = [{"type": DESCRIPTOR_TYPES[type], "descriptorCount": count} for type, count in sizes.items()]
-        return self._owner.create("DescriptorPool", {"maxSets": sets, "poolSizeCount": len(rows), "pPoolSizes": rows})
+    def create(self, count: int, sizes: Mapping[str, int]) -> Any:
+        rows = [{"type": DESCRIPTOR_TYPES[type], "descriptorCount": n} for type, n in sizes.items()]
+        return self._owner.create("DescriptorPool", {"maxSets": count, "poolSizeCount": len(rows), "pPoolSizes": rows})
 
     def allocate(self, pool: Any, count: int) -> list[int] | None:
         layouts = ffi.new("VkDescriptorSetLayout[]", [self._layout.handle] * count)
         info = {"descriptorPool": pool, "descriptorSetCount": count, "pSetLayouts": layouts}
-        sets = ffi.new("uint64_t[]", count)
+        handles = ffi.new("uint64_t[]", count)
         try:
-            self._call.vkAllocateDescriptorSets(self._device, info, ffi.cast("VkDescriptorSet *", sets))
+            self._call.vkAllocateDescriptorSets(self._device, info, ffi.cast("VkDescriptorSet *", handles))
         except VulkanError as error:
             if error.result in _POOL_FULL:
                 return None
             raise
-        return list(ffi.unpack(sets, count))
+        return list(ffi.unpack(handles, count))
 
     def reset(self, pool: Any) -> None:
         self._call.vkResetDescriptorPool(self._device, pool, 0)
 
 
-class SetCache(core.SetCache):
+class SetCache(sets.SetCache):
     """One frame's sets of one layout. A set is written once, and never again until its pool is reset."""
 
     def __init__(self, writer: SetWriter) -> None:

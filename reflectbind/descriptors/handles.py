@@ -4,7 +4,7 @@ from typing import Any
 
 from reflectbind.descriptors import checks
 from reflectbind.descriptors.api import address, ffi, vk
-from reflectbind.descriptors.core import Descriptors
+from reflectbind.descriptors.slots import Descriptors
 from reflectbind.errors import whole_number
 from reflectbind.layout.bindings import Binding, is_block, label
 from reflectbind.layout.names import Key

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar, cast
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
-from reflectbind.descriptors.core import INFO_SIZE
 from reflectbind.descriptors.objects import Objects, Owner
+from reflectbind.descriptors.slots import INFO_SIZE
 from reflectbind.errors import DeviceError
 from reflectbind.layout import limits
 from reflectbind.layout.bindings import DESCRIPTOR_TYPES, Binding, pool_sizes

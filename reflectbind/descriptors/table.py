@@ -7,12 +7,14 @@ from typing import Any, NoReturn, Protocol, TypeGuard
 
 import numpy as np
 
-from reflectbind.descriptors import core
 from reflectbind.descriptors.api import address, vk
 from reflectbind.descriptors.checks import check_size, wrong_kind
+from reflectbind.descriptors.core import BindState
 from reflectbind.descriptors.fields import Field
 from reflectbind.descriptors.frame import FrameSets
 from reflectbind.descriptors.layouts import Layouts
+from reflectbind.descriptors.slots import ABSENT, Descriptors, PushField, Resource, SetState, Slot, Snapshot
+from reflectbind.descriptors.slots import Table as CompiledTable
 from reflectbind.errors import BindError, UnknownNameError, columns, plural
 from reflectbind.layout.bindings import Binding, is_block, is_dynamic, is_unbounded, label, members_for, summary
 from reflectbind.layout.blocks import runtime_array
@@ -30,7 +32,7 @@ _RAY_TRACING = 1000165000
 class Resources(Protocol):
     """What differs between our own resources and someone else's handles."""
 
-    def describe(self, binding: Binding, value: object) -> core.Descriptors:
+    def describe(self, binding: Binding, value: object) -> Descriptors:
         """Check one value against a binding."""
 
     def pointees(self, packed: Packed) -> object:
@@ -40,7 +42,7 @@ class Resources(Protocol):
         """What to add to the error for a name that this program lacks."""
 
 
-class Table(core.Table):
+class Table(CompiledTable):
     """Everything needed to bind and push by name for one program on one device."""
 
     def __init__(self, program: Program, layouts: Layouts, resources: Resources, limits: Any) -> None:
@@ -58,18 +60,18 @@ class Table(core.Table):
                 dynamic += (binding.count or 0) * is_dynamic(binding)
             if used := tuple(slot for slot in own if slot.binding.used):
                 writer = layouts.writer(self.pipeline_layout.sets[number], bindings)
-                states.append(core.SetState(number, writer, address(writer.handle), used, dynamic))
+                states.append(SetState(number, writer, address(writer.handle), used, dynamic))
             slots += own
         names = program._push_members
-        fields = tuple(core.PushField(entry.member, names._spellings(key), entry.used) for key, entry in names.items())
+        fields = tuple(PushField(entry.member, names._spellings(key), entry.used) for key, entry in names.items())
         updates = [(stage_flags(u.stages), *u[1:]) for u in push_updates(push_ranges(program.push_constants))]
         super().__init__(
             address(self.pipeline_layout.handle), _bind_point(program), tuple(states), tuple(slots), fields, updates
         )
 
-    def _slot(self, binding: Binding, first_offset: int) -> core.Slot:
+    def _slot(self, binding: Binding, first_offset: int) -> Slot:
         spellings = self.program.bindings._spellings((binding.set, binding.binding))
-        slot = core.Slot(binding, spellings, any(d.written for d in binding._declarations), first_offset)
+        slot = Slot(binding, spellings, any(d.written for d in binding._declarations), first_offset)
         if binding.size and len(binding._views) == 1 and not (slot.writes or binding._open_ended or binding._is_array):
             slot.fields = {member.name: Field(member) for member in binding.members}
         return slot
@@ -102,11 +104,11 @@ class Table(core.Table):
         raise BindError(f"{first!r} and {second!r} are the same binding ({place}), but were given different values.")
 
     def describe(
-        self, state: core.BindState, slot: core.Slot, key: Key | None, value: object, strict: bool
-    ) -> core.Descriptors | None:
+        self, state: BindState, slot: Slot, key: Key | None, value: object, strict: bool
+    ) -> Descriptors | None:
         """Check a value against a slot, and remember the result where the core will find it."""
-        if value is core.ABSENT:
-            slots = (s for s in self.all_slots if s.binding.used and s.value is core.ABSENT)
+        if value is ABSENT:
+            slots = (s for s in self.all_slots if s.binding.used and s.value is ABSENT)
             self._missing("bind", [(label(s.binding), *summary(s.binding)) for s in slots], slot.spellings[0])
         try:
             if slot.binding._is_array:
@@ -116,13 +118,11 @@ class Table(core.Table):
             if strict or not self.on_trial:
                 raise
             return None
-        if not isinstance(found, core.Snapshot):
+        if not isinstance(found, Snapshot):
             _remember(slot, value, found)
         return found
 
-    def _describe_array(
-        self, state: core.BindState, slot: core.Slot, key: Key | None, value: object
-    ) -> core.Descriptors:
+    def _describe_array(self, state: BindState, slot: Slot, key: Key | None, value: object) -> Descriptors:
         binding, count = slot.binding, slot.binding.count or 0
         if not _is_list(value) and count > 1:
             raise wrong_kind(binding, "a list", value)
@@ -131,22 +131,22 @@ class Table(core.Table):
             wanted = f"1 to {count}" if is_unbounded(binding) else count
             raise BindError(f"{label(binding)} takes a list of {wanted}, but was given {plural(len(items), 'item')}.")
         parts = [self._describe_one(state, slot, key, item) for item in items]
-        held = [part if isinstance(part, core.Snapshot) else item for part, item in zip(parts, items, strict=True)]
+        held = [part if isinstance(part, Snapshot) else item for part, item in zip(parts, items, strict=True)]
         usages = tuple(dict.fromkeys(usage for part in parts for usage in part.usages))
         parts += parts[:1] * (count - len(parts))  # a stray index then reads something valid
-        return core.Descriptors(b"".join(p.infos for p in parts), b"".join(p.offsets for p in parts), usages, held)
+        return Descriptors(b"".join(p.infos for p in parts), b"".join(p.offsets for p in parts), usages, held)
 
-    def _describe_one(self, state: core.BindState, slot: core.Slot, key: Key | None, value: object) -> core.Descriptors:
+    def _describe_one(self, state: BindState, slot: Slot, key: Key | None, value: object) -> Descriptors:
         binding = slot.binding
-        if isinstance(value, core.Resource) or not (is_block(binding) and isinstance(value, Mapping | core.Snapshot)):
-            return self.resources.describe(binding, thaw(value) if isinstance(value, core.Snapshot) else value)
+        if isinstance(value, Resource) or not (is_block(binding) and isinstance(value, Mapping | Snapshot)):
+            return self.resources.describe(binding, thaw(value) if isinstance(value, Snapshot) else value)
         if slot.writes:
             raise BindError(
                 f"The shader writes {label(binding)}, and what it wrote to a dictionary would be lost. "
                 "Bind a buffer from pipeline.buffer()."
             )
         members = members_for(binding, key)
-        if isinstance(value, core.Snapshot):  # bound for another pipeline, whose block may have more in it
+        if isinstance(value, Snapshot):  # bound for another pipeline, whose block may have more in it
             carried = thaw(value)
             value = {member.name: carried[member.name] for member in members if member.name in carried}
             if not value and not self.retired:
@@ -163,16 +163,14 @@ class Table(core.Table):
         state._kept.append(self.resources.pointees(packed))
         return state._freeze(slot, members, data)
 
-    def pack(self, state: core.BindState, field: Field, key: Key, value: object) -> bytes | None:
+    def pack(self, state: BindState, field: Field, key: Key, value: object) -> bytes | None:
         """A push member's bytes, for a value that the short cut passed over."""
         data = self.repack(state, field, None, value, strict=not self.on_trial)
         if data is None:
             state._pushed[key] = None, _frozen(value)
         return data
 
-    def repack(
-        self, state: core.BindState, field: Field, source: Field | None, value: Any, strict: bool
-    ) -> bytes | None:
+    def repack(self, state: BindState, field: Field, source: Field | None, value: Any, strict: bool) -> bytes | None:
         """The same for a value that is already in bytes, laid out as `source`."""
         if source is not None:
             value = unpack((replace(source.member, offset=0),), np.frombuffer(value, np.uint8))[source.member.name]
@@ -186,7 +184,7 @@ class Table(core.Table):
             return None
         return packed.to_bytes().tobytes()
 
-    def missing_push(self, state: core.BindState) -> NoReturn:
+    def missing_push(self, state: BindState) -> NoReturn:
         """A push member that the shaders read has no value, or one of another pipeline's type."""
         missing = [field for field in self.all_fields if field.used and not field.filled]
         for key, (source, value) in reversed(state._pushed.items()):
@@ -203,13 +201,13 @@ class Table(core.Table):
         )
 
 
-def thaw(snapshot: core.Snapshot) -> dict[str, Any]:
+def thaw(snapshot: Snapshot) -> dict[str, Any]:
     """The values that a dictionary had when it was bound."""
     return unpack(snapshot.members, np.frombuffer(snapshot.read(), np.uint8))
 
 
 def _frozen(value: object) -> object:
-    return value if isinstance(value, core.Resource) else copy.copy(value)
+    return value if isinstance(value, Resource) else copy.copy(value)
 
 
 def _bind_point(program: Program) -> int:
@@ -218,7 +216,7 @@ def _bind_point(program: Program) -> int:
     return _RAY_TRACING if stage_flags(program.stages) >= 0x100 else int(vk.VK_PIPELINE_BIND_POINT_GRAPHICS)
 
 
-def _remember(slot: core.Slot, value: Any, found: core.Descriptors) -> None:
+def _remember(slot: Slot, value: Any, found: Descriptors) -> None:
     key: object = slot.id
     if slot.known is not None:
         known, key, most = slot.known, value, _MOST_HANDLES
@@ -234,5 +232,5 @@ def _remember(slot: core.Slot, value: Any, found: core.Descriptors) -> None:
 def _is_list(value: object) -> TypeGuard[Sequence[object]]:
     """A tuple is one too, unless it is a single value such as (texture, sampler)."""
     if isinstance(value, tuple) and len({type(item) for item in value}) == 1:
-        return isinstance(value[0], core.Resource | tuple | Mapping)
+        return isinstance(value[0], Resource | tuple | Mapping)
     return isinstance(value, list)

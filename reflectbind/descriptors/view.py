@@ -3,7 +3,7 @@
 from collections.abc import Iterator, MutableMapping
 from typing import Any
 
-from reflectbind.descriptors import core
+from reflectbind.descriptors import core, slots
 from reflectbind.descriptors.table import thaw
 from reflectbind.errors import UnknownNameError, columns
 from reflectbind.layout.bindings import summary
@@ -18,8 +18,8 @@ class Bindings(MutableMapping[Key, Any]):
 
     def __getitem__(self, key: Key) -> Any:
         slot = self._slot(key)
-        value = slot.value if slot else self._bound().get(key, core.ABSENT)
-        if value is core.ABSENT:
+        value = slot.value if slot else self._bound().get(key, slots.ABSENT)
+        if value is slots.ABSENT:
             raise UnknownNameError(f"Nothing is bound to {key!r}.")
         return _shown(value)
 
@@ -48,7 +48,7 @@ class Bindings(MutableMapping[Key, Any]):
         rows += [(str(key), "", "", _brief(value)) for key, value in self._bound().items() if not self._slot(key)]
         return columns(rows).replace("\n  ", "\n").lstrip()
 
-    def _slot(self, key: Key) -> core.Slot | None:
+    def _slot(self, key: Key) -> slots.Slot | None:
         return self._state._table.slots.get(key) if self._state._table else None
 
     def _bound(self) -> dict[Key, object]:
@@ -59,10 +59,10 @@ class Bindings(MutableMapping[Key, Any]):
 def _shown(value: object) -> object:
     if isinstance(value, list):
         return [_shown(item) for item in value]
-    return thaw(value) if isinstance(value, core.Snapshot) else value
+    return thaw(value) if isinstance(value, slots.Snapshot) else value
 
 
 def _brief(value: object) -> str:
     if isinstance(value, list):
         return f"a list of {len(value)}"
-    return "a dictionary" if isinstance(value, core.Snapshot) else "" if value is core.ABSENT else repr(value)
+    return "a dictionary" if isinstance(value, slots.Snapshot) else "" if value is slots.ABSENT else repr(value)

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reflectbind.descriptors.core import BindState, PushField, Slot
+from reflectbind.descriptors.core import BindState
+from reflectbind.descriptors.slots import PushField, Slot
 from reflectbind.descriptors.table import Table
 from reflectbind.errors import BindError, columns, did_you_mean
 from reflectbind.layout.names import Key

@@ -6,7 +6,7 @@ import numpy as np
 
 from reflectbind.descriptors import checks
 from reflectbind.descriptors.api import address, vk
-from reflectbind.descriptors.core import Descriptors
+from reflectbind.descriptors.slots import Descriptors
 from reflectbind.errors import BindError
 from reflectbind.gpu import advice
 from reflectbind.gpu.buffer import BaseBuffer, Buffer

@@ -1,6 +1,7 @@
 from typing import Any, final
 
-from reflectbind.descriptors.core import BindState, Driver, PushField, Slot, Table
+from reflectbind.descriptors.core import BindState, Driver
+from reflectbind.descriptors.slots import PushField, Slot, Table
 from reflectbind.gpu.hazards import Timeline, Usage
 from reflectbind.gpu.mesh import Mesh
 from reflectbind.layout.names import Key

@@ -8,7 +8,8 @@ from libc.stdint cimport UINT32_MAX, int32_t, int64_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
-from reflectbind.descriptors.core cimport BindState, Descriptors, Driver, PushField, Resource, SetState, Slot, Table
+from reflectbind.descriptors.core cimport BindState, Driver
+from reflectbind.descriptors.slots cimport Descriptors, PushField, Resource, SetState, Slot, Table
 from reflectbind.gpu.hazards cimport Timeline, Usage, clashes, touch
 
 from reflectbind.errors import whole_number
@@ -169,6 +170,7 @@ cdef class Recorder(BindState):
 
     def _select(self, Runnable runnable):
         self._runnable, self.mesh, self.pipeline = runnable, None, 0
+        self.geometry = self.bound_geometry = None  # they hold a mesh's buffers
         self._enter(None if runnable is None else runnable.table)
 
     cpdef _restart(self, size_t commands):

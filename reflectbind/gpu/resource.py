@@ -2,12 +2,12 @@
 
 from typing import Self
 
-from reflectbind.descriptors import core
+from reflectbind.descriptors import slots
 from reflectbind.errors import BindError
 from reflectbind.gpu.context import Context
 
 
-class Resource(core.Resource):
+class Resource(slots.Resource):
     """Dropping or closing one is safe at any time: its memory goes once the GPU is done with it."""
 
     _noun = "resource"

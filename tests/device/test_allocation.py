@@ -229,3 +229,14 @@ def test_texel_views_go_with_their_slices(gpu):
         assert found[0] == 64 * n
     gpu.wait()
     assert gpu._context.objects.counts["BufferView"] == 0
+
+
+def test_a_finished_cmd_holds_nothing(gpu):
+    pipeline, target = gpu.pipeline(*MODEL), gpu.target(1, 1)
+    with gpu.record() as cmd, cmd.render(target):
+        cmd.use(pipeline)
+        cmd.bind(camera=pipeline.buffer("camera"), objects=gpu.buffer(64))
+        cmd.push(objectID=0)
+        cmd.draw(gpu.mesh({"position": np.eye(3), "normal": np.eye(3), "uv": np.eye(3, 2)}))
+    gpu.wait()
+    assert gpu.stats()["buffers"] == 0
