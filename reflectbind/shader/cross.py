@@ -7,7 +7,7 @@ from typing import Any
 from reflectbind import tools
 from reflectbind.errors import ReflectError, plain
 from reflectbind.shader.model import ImageType
-from reflectbind.shader.spirv import IMAGE_FORMATS
+from reflectbind.shader.spirv import IMAGE_FORMATS, Decoration
 
 try:
     from reflectbind.shader._spvc import ffi
@@ -98,7 +98,9 @@ class Cross:
         return int(self._lib.spvc_compiler_get_member_decoration(self._compiler, id, index, decoration))
 
     def matrix_stride(self, id: int, index: int) -> int:
-        """The stride of a member that is a matrix."""
+        """The stride of a member that is a matrix, or 0 if it has none."""
+        if self.member_decoration(id, index, Decoration.MATRIX_STRIDE) is None:  # the call below checks no bounds
+            return 0
         out = ffi.new("unsigned *")
         self._check(
             self._lib.spvc_compiler_type_struct_member_matrix_stride(self._compiler, self._type(id), index, out)

@@ -16,7 +16,8 @@ from reflectbind.shader.spirv import IMAGE_FORMATS, MAGIC, Capability, Op, Stora
 from reflectbind.shader.spirv import Decoration as D
 
 MAX_MEMBERS = 1 << 16
-_FLAGS = (D.BLOCK, D.BUFFER_BLOCK, D.ROW_MAJOR, D.PATCH, D.NON_WRITABLE, D.NON_READABLE)
+_BLOCK_STORAGE = (Storage.UNIFORM, Storage.STORAGE_BUFFER, Storage.PUSH_CONSTANT)
+_FLAGS = (D.ROW_MAJOR, D.PATCH, D.NON_WRITABLE, D.NON_READABLE)
 _NUMBERS = (D.ARRAY_STRIDE, D.MATRIX_STRIDE, D.LOCATION, D.COMPONENT, D.BINDING, D.SET, D.OFFSET, D.ATTACHMENT_INDEX)
 _SCALARS = (Op.TYPE_BOOL, Op.TYPE_INT, Op.TYPE_FLOAT)
 _VERSION = 0x10300  # from 1.4 on, SPIRV-Cross hides variables that the entry point does not list
@@ -44,9 +45,14 @@ class Skeleton:
         interface, members = [], 0
         for id in variables:
             storage, type_id = module.variables[id]
+            if storage == Storage.ATOMIC_COUNTER:  # SPIRV-Cross would change its type
+                raise ReflectError("it has an OpenGL atomic counter; Vulkan uses atomics on a storage buffer instead")
             members += self._add_type(type_id, 0)[1]
             if members > MAX_MEMBERS:
                 raise ReflectError(f"its blocks have more than the limit of {MAX_MEMBERS:,} members")
+            # SPIRV-Cross asserts that whatever is stored or decorated as a block is a struct.
+            if storage in _BLOCK_STORAGE and module.types[self.unwrap(type_id)[0]][0] != Op.TYPE_STRUCT:
+                raise ValueError(f"variable {id} is a block, but not a struct")
             pointer = self._define(Op.TYPE_POINTER, storage, type_id)
             self._definitions += _instruction(Op.VARIABLE, pointer, id, storage)
             self._decorate(Op.DECORATE, (id,), module.decorations[id])
@@ -79,9 +85,9 @@ class Skeleton:
         self._definitions += _instruction(op, *ordered, *operands)
         return id
 
-    def _decorate(self, op: int, target: tuple[int, ...], decorations: Decorations) -> None:
+    def _decorate(self, op: int, target: tuple[int, ...], decorations: Decorations, is_struct: bool = False) -> None:
         for decoration, operands in decorations.items():
-            if decoration in _FLAGS:
+            if decoration in _FLAGS or (is_struct and decoration in (D.BLOCK, D.BUFFER_BLOCK)):
                 self._annotations += _instruction(op, *target, decoration)
             elif decoration in _NUMBERS:
                 self._annotations += _instruction(op, *target, decoration, operands[0])
@@ -96,7 +102,7 @@ class Skeleton:
             self._measured[id] = height, sum(members for _, members in sizes) + (op == Op.TYPE_STRUCT or not parts)
             self._definitions += _instruction(op, id, *operands)
             if nests:
-                self._decorate(Op.DECORATE, (id,), self._module.decorations[id])
+                self._decorate(Op.DECORATE, (id,), self._module.decorations[id], op == Op.TYPE_STRUCT)
             for index in range(len(parts) if op == Op.TYPE_STRUCT else 0):
                 self._decorate(Op.MEMBER_DECORATE, (id, index), self._module.member_decorations[id, index])
         if id not in self._measured or self._measured[id][0] > MAX_NESTING + 1:

@@ -113,6 +113,31 @@ def test_only_a_first_member_may_lack_its_offset(write):
         rb.load(write("a.spv", assemble(text.replace("Struct %float", "Struct %float %float"))), entry_point="first")
 
 
+@pytest.mark.parametrize("type", ["%float", "%array"])
+def test_a_block_that_is_no_struct(type, write):
+    array = "%uint = OpTypeInt 32 0\n%two = OpConstant %uint 2\n%array = OpTypeArray %float %two\n"
+    text = TWO_ENTRY_POINTS.replace(
+        "%storage = OpTypePointer StorageBuffer %Block", f"{array}%storage = OpTypePointer StorageBuffer {type}"
+    )
+    with refused("not a struct", error=rb.ReflectError):
+        rb.load(write("a.spv", assemble(text)), entry_point="second")
+
+
+def test_a_matrix_without_any_decoration(write):
+    types = "%vec2 = OpTypeVector %float 2\n%mat2 = OpTypeMatrix %vec2 2\n%Block = OpTypeStruct %mat2"
+    text = TWO_ENTRY_POINTS.replace("OpMemberDecorate %Block 0 Offset 0", "").replace(
+        "%Block = OpTypeStruct %float", types
+    )
+    with refused("lacks a stride", error=rb.ReflectError):
+        rb.load(write("a.spv", assemble(text)), entry_point="first")
+
+
+def test_an_atomic_counter(write):
+    text = TWO_ENTRY_POINTS.replace("StorageBuffer", "AtomicCounter").replace("%Block Block", "%Block BufferBlock")
+    with refused("atomic counter", error=rb.ReflectError):
+        rb.load(write("a.spv", assemble(text)), entry_point="second")
+
+
 def test_descriptor_arrays():
     body = """layout(binding=0) uniform Camera { mat4 view; } camera[5];
         layout(binding=1) uniform sampler2D grid[2][3]; void main() {}"""
