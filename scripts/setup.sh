@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 VENV=$PWD/.venv
-BASE_PACKAGES=(gcc libc6-dev glslc spirv-tools libspirv-cross-c-shared0 libvulkan1 mesa-vulkan-drivers)
+BASE_PACKAGES=(gcc libc6-dev glslc spirv-tools libspirv-cross-c-shared0 libvulkan1 mesa-vulkan-drivers vulkan-validationlayers)
 
 say() { printf '\n== %s\n' "$*" >&2; }
 
