@@ -44,7 +44,8 @@ class Bindings(MutableMapping[Key, Any]):
         rows = [("name", "place", "type", "bound to")]
         for slot in self._state._table.all_slots if self._state._table else ():
             absent = "(missing)" if slot.binding.used else "(unused)"
-            rows.append((str(slot.spellings[0]), *summary(slot.binding), _brief(slot.value) or absent))
+            place, type = summary(slot.binding)[0], slot.binding.type.replace("_", " ")
+            rows.append((str(slot.spellings[0]), place, type, _brief(slot.value) or absent))
         rows += [(str(key), "", "", _brief(value)) for key, value in self._bound().items() if not self._slot(key)]
         return columns(rows).replace("\n  ", "\n").lstrip()
 

@@ -16,6 +16,7 @@ from reflectbind.gpu.pipeline import Pipeline
 from reflectbind.gpu.recorder import Geometry, Recorder
 from reflectbind.gpu.recording import Recording
 from reflectbind.gpu.resource import Resource
+from reflectbind.gpu.signatures import shows_signature
 from reflectbind.gpu.target import Target
 from reflectbind.gpu.variants import Version
 from reflectbind.layout.bindings import label
@@ -53,6 +54,7 @@ class Commands(Recorder):
         if pipeline._version is not self._runnable:
             self._select(pipeline._version)
 
+    @shows_signature
     def render(
         self, target: Resource, clear: Sequence[float] | None = (0, 0, 0, 1), clear_depth: float = 1.0
     ) -> AbstractContextManager["Commands"]:

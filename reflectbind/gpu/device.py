@@ -13,6 +13,7 @@ from reflectbind.gpu.image import Image, image_from, storage_image
 from reflectbind.gpu.mesh import Mesh
 from reflectbind.gpu.pipeline import Pipeline
 from reflectbind.gpu.sampler import Sampler
+from reflectbind.gpu.signatures import shows_signature
 from reflectbind.gpu.target import Target
 from reflectbind.gpu.variants import FixedState
 from reflectbind.layout.load import load
@@ -86,10 +87,12 @@ class Device:
             raise BindError("A Program is already linked. Give its stages and their options to rb.load().")
         return Pipeline(self._context, program, state, watch)
 
+    @shows_signature
     def buffer(self, data: object) -> Buffer:
         """A raw buffer that holds an array or bytes as they are, or that many zero bytes."""
         return raw_buffer(self._context, data)
 
+    @shows_signature
     def mesh(
         self,
         attributes: Mapping[Any, object] | Array,
@@ -100,10 +103,12 @@ class Device:
         """Vertex data by input name or location: arrays or buffers in a mapping, or a structured array."""
         return Mesh(self._context, attributes, indices, per_instance)
 
+    @shows_signature
     def texture(self, source: object, format: str | None = None, *, kind: str = "2d", mipmaps: bool = False) -> Image:
         """A sampled image from (height, width, channels) or a file; other kinds have their layers first."""
         return image_from(self._context, "texture", source, format, kind, mipmaps)
 
+    @shows_signature
     def image(
         self,
         source: object,
@@ -116,12 +121,14 @@ class Device:
         """A storage image, which can also be sampled: `image(width, height)` of zeros, or from an array or file."""
         return storage_image(self._context, source, height, format, kind, layers)
 
+    @shows_signature
     def sampler(
         self, filter: str = "linear", wrap: str = "repeat", *, compare: str | None = None, anisotropy: int = 1
     ) -> Sampler:
         """A sampler, to bind as `(texture, sampler)` or on its own. A shadow sampler needs `compare`."""
         return Sampler(self._context, filter, wrap, compare, anisotropy)
 
+    @shows_signature
     def target(
         self,
         width: int,
@@ -134,6 +141,7 @@ class Device:
         """Offscreen attachments. A list of formats makes several colour images, and None only depth."""
         return Target(self._context, width, height, format, depth, samples)
 
+    @shows_signature
     def window(
         self,
         width: int = 800,

@@ -84,3 +84,10 @@ def test_errors_give_the_fix(gpu):
         with cmd.render(gpu.target(1, 1)), refused("rows of 4 indices"):
             cmd.use(graphics)
             cmd.draw(gpu.mesh({"position": np.zeros((4, 2)), "color": np.zeros((4, 3))}, [(0, 1, 2, 3)] * 3))
+
+
+def test_a_guessed_argument_shows_the_real_ones(gpu):
+    with refused("'msaa'", "(width, height, format='rgba8', depth=True, *, samples=1)", error=TypeError):
+        gpu.target(8, 8, msaa=4)
+    with gpu.record() as cmd, refused("'clear_color'", "clear=(0, 0, 0, 1)", error=TypeError):
+        cmd.render(None, clear_color=(0, 0, 0))
