@@ -7,6 +7,7 @@ import numpy as np
 from reflectbind.descriptors import slots
 from reflectbind.descriptors.api import address, ffi, vk
 from reflectbind.descriptors.objects import Objects, Owner
+from reflectbind.layout.blocks import round_up
 from reflectbind.layout.values import Array
 
 CHUNK_SIZE = 1 << 20
@@ -57,7 +58,7 @@ class Arena(slots.Arena):
         """Called by the core when the current chunk has no room."""
         chunk = next((chunk for chunk in self._free if chunk.size >= size), None)
         if chunk is None:
-            chunk = _Chunk(self._objects, -(-max(size, 1) // CHUNK_SIZE) * CHUNK_SIZE, self._usage)
+            chunk = _Chunk(self._objects, round_up(max(size, 1), CHUNK_SIZE), self._usage)
             if self._on_free:
                 chunk.at_end(self._on_free)
         else:

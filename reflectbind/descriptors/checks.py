@@ -5,7 +5,7 @@ from typing import Any
 
 from reflectbind.descriptors.slots import Descriptors
 from reflectbind.errors import BindError, plural
-from reflectbind.layout.bindings import Binding, is_dynamic, label, summary
+from reflectbind.layout.bindings import Binding, is_dynamic, label, range_limit, summary
 
 _WHOLE_SIZE = 2**64 - 1
 _three_words = struct.Struct("3Q").pack
@@ -28,7 +28,7 @@ def check_size(binding: Binding, size: int, limits: Any) -> int:
     if size < needed:
         why = ", with one element in its runtime array" if open_ended else ""
         raise BindError(f"{label(binding)} needs at least {plural(needed, 'byte')}{why}, but was given {size:,}.")
-    limit = "maxUniformBufferRange" if binding.type.startswith("uniform") else "maxStorageBufferRange"
+    limit = range_limit(binding)
     if open_ended and size > getattr(limits, limit):
         raise BindError(
             f"{label(binding)} was given {size:,} bytes, but this device binds at most {getattr(limits, limit):,} "

@@ -90,9 +90,7 @@ class FrameSets:
     """Recycled as a whole, after the frame's fence."""
 
     def __init__(self, objects: Objects, caches: Caches) -> None:
-        limits = objects.limits
-        alignment = max(16, limits.minUniformBufferOffsetAlignment, limits.minStorageBufferOffsetAlignment)
-        self.arena = Arena(objects, _BLOCKS, alignment, caches.forget)
+        self.arena = Arena(objects, _BLOCKS, objects.block_alignment(), caches.forget)
         self._everywhere = caches
         self._own: WeakSet[SetCache] = WeakSet()
 

@@ -52,6 +52,10 @@ class Objects:
         value = getattr(self.limits, name)
         return int(value[int(index[:-1])] if index else value)
 
+    def block_alignment(self) -> int:
+        """Offsets that are multiples of this can be bound as uniform and as storage blocks."""
+        return int(max(16, self.limits.minUniformBufferOffsetAlignment, self.limits.minStorageBufferOffsetAlignment))
+
     def create(self, kind: str, info: dict[str, Any], variety: str = "", callbacks: Any = None) -> Handle:
         """Make a Vk<kind>. A pipeline has a `variety`: Graphics or Compute."""
         if variety:

@@ -182,7 +182,7 @@ class Commands(Recorder):
     def _barrier(self) -> None:
         barriers.resolve_hazard(self._context.call, self._recording().commands, self._context.timeline)
 
-    def _split(self, usage: Usage) -> None:
+    def _split(self) -> None:
         """A draw conflicts with an earlier one of the same pass, so a barrier must come between them."""
         self._refuse_feedback()
         with self._recording().outside_pass():

@@ -8,6 +8,7 @@ import numpy as np
 from reflectbind.descriptors.api import Handle, VulkanError, ffi, vk
 from reflectbind.descriptors.objects import Objects
 from reflectbind.errors import DeviceError
+from reflectbind.layout.blocks import round_up
 from reflectbind.layout.values import Array
 
 LOCAL = vk.VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT
@@ -17,11 +18,6 @@ CACHED = vk.VK_MEMORY_PROPERTY_HOST_CACHED_BIT
 SMALLEST_BLOCK = 16 << 20
 LARGEST_BLOCK = 256 << 20
 _OUT_OF_MEMORY = (vk.VK_ERROR_OUT_OF_DEVICE_MEMORY, vk.VK_ERROR_OUT_OF_HOST_MEMORY)
-
-
-def round_up(size: int, alignment: int) -> int:
-    """The next multiple."""
-    return -(-size // alignment) * alignment
 
 
 class FreeList:

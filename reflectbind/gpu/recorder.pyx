@@ -224,17 +224,17 @@ cdef class Recorder(BindState):
         if self._runnable.writes:  # each draw conflicts with the one before, and must not with itself
             self.dirty, first_look = ~<uint64_t>0, LOOK
         if self.dirty or self.geometry is not self.bound_geometry or arguments is not None:
-            while (clash := self.visit(arguments, first_look)) is not None:
+            while self.visit(arguments, first_look):
                 mesh = self.mesh
-                self._split(clash)  # raises for an attachment, which is all that can clash in a new pass
+                self._split()  # raises for an attachment, which is all that can clash in a new pass
                 self.choose_variant(mesh)
             if first_look == LOOK:
                 self.visit(arguments, TOUCH)
         self.emit_state()
         return 0
 
-    cdef Usage visit(self, Usage arguments, int how):
-        """Go over what the next draw or dispatch newly uses. A LOOK returns the first thing that clashes."""
+    cdef bint visit(self, Usage arguments, int how) except -1:
+        """Go over what the next draw or dispatch newly uses. A LOOK stops, with True, at the first clash."""
         cdef SetState state
         cdef Slot slot
         cdef Runnable runnable = self._runnable
@@ -244,17 +244,15 @@ cdef class Recorder(BindState):
                     if slot.touched != self.timeline.step or runnable.writes:
                         for usage in slot.found.usages:
                             if self.access(<Usage>usage, slot.writes, how):
-                                return <Usage>usage
+                                return True
                         slot.touched = self.timeline.step
         if self.geometry is not None and (self.geometry is not self.bound_geometry or runnable.writes):
             for usage in self.geometry.usages:
                 if self.access(<Usage>usage, False, how):
-                    return <Usage>usage
+                    return True
         if runnable.addressed is not None and self.access(runnable.addressed, runnable.writes_addresses, how):
-            return runnable.addressed
-        if arguments is not None and self.access(arguments, False, how):
-            return arguments
-        return None
+            return True
+        return arguments is not None and self.access(arguments, False, how)
 
     cdef inline bint access(self, Usage usage, bint write, int how) noexcept:
         if how & LOOK and clashes(self.timeline, usage, write):

@@ -147,9 +147,8 @@ def _shared(buffer: TypedBuffer, other: "Pipeline") -> Error:
 
 
 def _names(program: Program) -> frozenset[Key]:
-    names = (program.bindings, program._push_members)
     members = (member.name for binding in program.bindings.values() for member in binding.members)
-    return frozenset((*members, *(spelling for each in names for key in each for spelling in each._spellings(key))))
+    return frozenset((*members, *program.bindings._all_spellings(), *program._push_members._all_spellings()))
 
 
 def _contents(path: Path) -> bytes | None:

@@ -6,10 +6,9 @@ from typing import Any, NoReturn
 from reflectbind.errors import BindError
 from reflectbind.gpu.buffer import BaseBuffer
 from reflectbind.gpu.context import Context
-from reflectbind.gpu.memory import round_up
 from reflectbind.gpu.storage import Storage
 from reflectbind.layout.bindings import Binding, is_block, label, members_for, summary
-from reflectbind.layout.blocks import Members, length_in, runtime_array
+from reflectbind.layout.blocks import Members, length_in, round_up, runtime_array
 from reflectbind.layout.history import History
 from reflectbind.layout.names import Key, merged
 from reflectbind.layout.packing import Packed, length_of, unpack
@@ -120,11 +119,11 @@ def one_block(context: Context, binding: Binding, key: Key, mapping: object, mem
 
 def aligned_blocks(context: Context, binding: Binding, key: Key, rows: object) -> list[TypedBuffer]:
     """One buffer per row, at offsets of one allocation that the device can bind."""
-    (layout, title), limits = _layout_of(binding, key), context.limits
+    layout, title = _layout_of(binding, key)
     if runtime_array(layout):
         raise BindError(f"{label(binding)} ends in a runtime array, so its blocks have no one size; use buffer().")
     size, count = block_size(layout), length_of(rows)
-    stride = round_up(size, max(limits.minUniformBufferOffsetAlignment, limits.minStorageBufferOffsetAlignment, 16))
+    stride = round_up(size, context.objects.block_alignment())
     storage = _filled_storage(context, title, Packed(title, layout, rows, (count, stride)), count * stride, count)
     return [TypedBuffer(storage, row * stride, size, title, layout) for row in range(count)]
 

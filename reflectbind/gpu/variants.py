@@ -30,9 +30,9 @@ _FEEDING: dict[int, tuple[str, ...]] = {
     19: ("points",),
     20: ("lines", "line_strip"),
     21: ("lines_adjacency",),
+    22: ("triangles", "triangle_strip", "triangle_fan"),
     23: ("triangles_adjacency",),
 }
-_FEEDING[22] = ("triangles", "triangle_strip", "triangle_fan")
 _CULL_MODES = {None: 0, False: 0, "none": 0, "front": 1, "back": 2}
 _ONE, _ALPHA, _REST = vk.VK_BLEND_FACTOR_ONE, vk.VK_BLEND_FACTOR_SRC_ALPHA, vk.VK_BLEND_FACTOR_ONE_MINUS_SRC_ALPHA
 # The factors of the new colour, and of what is there already
@@ -41,8 +41,9 @@ _BLENDS: dict[object, tuple[int, int] | None] = {
     False: None,
     True: (_ALPHA, _REST),
     "alpha": (_ALPHA, _REST),
+    "premultiplied": (_ONE, _REST),
+    "add": (_ONE, _ONE),
 }
-_BLENDS |= {"premultiplied": (_ONE, _REST), "add": (_ONE, _ONE)}
 _DEPTH_TESTS = dict([(None, None), (False, None), (True, COMPARISONS["less_equal"]), *COMPARISONS.items()])
 _MOST_GEOMETRIES = 64
 
@@ -122,6 +123,7 @@ class Version(Runnable):
             "depthAttachmentFormat": DEPTH.vulkan * render_pass.has_depth,
         }
         tests_depth = render_pass.has_depth and state.depth is not None
+        tessellated = self._topology == _TOPOLOGIES["patches"]
         blends = [self._blend(location, format) for location, format in enumerate(formats)]
         dynamic = [vk.VK_DYNAMIC_STATE_VIEWPORT, vk.VK_DYNAMIC_STATE_SCISSOR]
         info = {
@@ -130,7 +132,7 @@ class Version(Runnable):
             "pStages": self._stages,
             "pVertexInputState": geometry.vertex_input,
             "pInputAssemblyState": {"topology": self._topology},
-            "pTessellationState": {"patchControlPoints": state.patch_size} if self._topology == 10 else None,
+            "pTessellationState": {"patchControlPoints": state.patch_size} if tessellated else None,
             "pViewportState": {"viewportCount": 1, "scissorCount": 1},
             "pRasterizationState": {"cullMode": state.cull, "lineWidth": 1},
             "pMultisampleState": {"rasterizationSamples": render_pass.samples},

@@ -91,6 +91,11 @@ def is_dynamic(binding: Binding) -> bool:
     return binding.type.endswith("_dynamic")
 
 
+def range_limit(binding: Binding) -> str:
+    """The name of the device limit on its size."""
+    return "maxUniformBufferRange" if binding.type.startswith("uniform") else "maxStorageBufferRange"
+
+
 def is_unbounded(binding: Binding) -> bool:
     """Whether the shader leaves the length of the descriptor array open."""
     return any(None in declaration.array for declaration in binding._declarations)

@@ -7,6 +7,11 @@ from reflectbind.shader.model import Member, block_size, brackets, extent
 Members = tuple[Member, ...]
 
 
+def round_up(size: int, alignment: int) -> int:
+    """The first multiple of `alignment` that holds `size`."""
+    return -(-size // alignment) * alignment
+
+
 def runtime_array(members: Members) -> Member | None:
     """The member whose length the buffer decides."""
     return next((member for member in members if member.array[:1] == (None,)), None)

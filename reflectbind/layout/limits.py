@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 
-from reflectbind.layout.bindings import label, pool_sizes
+from reflectbind.layout.bindings import label, pool_sizes, range_limit
 from reflectbind.layout.program import Program, set_count
 from reflectbind.layout.push import push_ranges
 from reflectbind.shader.members import column_count, locations_per_column
@@ -55,8 +55,7 @@ def _demands(program: Program) -> Iterator[tuple[str, int, str]]:
     yield "maxPushConstantsSize", push_end, "{} bytes of push constants"
     bindings = list(program.bindings.values())
     for binding in bindings:
-        name = "maxUniformBufferRange" if binding.type.startswith("uniform") else "maxStorageBufferRange"
-        yield name, binding.size, "{} bytes in " + label(binding).replace("{", "{{").replace("}", "}}")
+        yield range_limit(binding), binding.size, "{} bytes in " + label(binding).replace("{", "{{").replace("}", "}}")
     for stage in program._stages:
         sizes = pool_sizes(binding for binding in bindings if stage.stage in binding.stages)
         for kind, types in _COUNTED.items():

@@ -52,6 +52,10 @@ class Names(Mapping[Key, T], Generic[T]):
         """Every key that means the same as this one."""
         return self._exact[self._indices[key][0]]
 
+    def _all_spellings(self) -> Iterator[Key]:
+        """Every key that names exactly one item."""
+        return (spelling for spellings in self._exact for spelling in spellings)
+
     def _matches(self, key: object) -> list[int]:
         try:
             return self._indices.get(key, [])  # type: ignore[call-overload, no-any-return]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
-from reflectbind.layout.blocks import overlap, same_bytes
+from reflectbind.layout.blocks import overlap, round_up, same_bytes
 from reflectbind.layout.names import Key, Names
 from reflectbind.shader.model import Member, Stage, block_size, brackets
 
@@ -52,7 +52,7 @@ def push_ranges(blocks: Sequence[PushBlock]) -> list[PushRange]:
     """One range per stage, in whole words; stages with equal ranges share one."""
     spans: dict[str, tuple[int, int]] = {}
     for block in blocks:
-        start, end = block.offset // 4 * 4, -(-(block.offset + block.size) // 4) * 4
+        start, end = block.offset // 4 * 4, round_up(block.offset + block.size, 4)
         for stage in block.stages:  # ray tracing can have several shaders of one stage
             low, high = spans.get(stage, (start, end))
             spans[stage] = min(low, start), max(high, end)

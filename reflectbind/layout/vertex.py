@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from reflectbind.layout.blocks import round_up
 from reflectbind.shader.members import column_count, locations_per_column
 from reflectbind.shader.model import Variable
 
@@ -53,9 +54,9 @@ def packed(inputs: Sequence[Variable]) -> VertexLayout:
     for variable in inputs:
         step = int(variable.scalar[1])
         shared = attributes.get(variable.location)  # layout(component = ...) puts several in one location
-        start = (shared.offset if shared else -(-end // step) * step) + variable.component * step
+        start = (shared.offset if shared else round_up(end, step)) + variable.component * step
         attributes |= {attribute.location: attribute for attribute in attributes_of(variable, start)}
         offsets.append(start)
         end = max(end, start + step * math.prod(variable.shape) * math.prod(variable.array))
         alignment = max(alignment, step)
-    return VertexLayout(tuple(attributes.values()), tuple(offsets), -(-end // alignment) * alignment)
+    return VertexLayout(tuple(attributes.values()), tuple(offsets), round_up(end, alignment))

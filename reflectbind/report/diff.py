@@ -12,7 +12,7 @@ from rich.text import Text
 from reflectbind.errors import Error, plain, plural
 from reflectbind.layout.program import Program
 from reflectbind.report.tables import heading, table
-from reflectbind.shader.model import brackets
+from reflectbind.shader.model import MAX_SET, brackets
 from reflectbind.shader.source import decode, read_file
 
 Json = dict[str, Any]
@@ -96,7 +96,7 @@ def compare(old: Json, new: Json) -> Difference:
     # Vulkan's rule: compatible for set N takes equal push ranges, and equal layouts for sets 0 to N.
     compatible, sets = _ranges(old) == _ranges(new), []
     last = max((binding["set"] for side in (old, new) for binding in side["bindings"]), default=-1)
-    for number in range(min(last, 1023) + 1):
+    for number in range(min(last, MAX_SET) + 1):
         compatible &= _set_layout(old, number) == _set_layout(new, number)
         sets.append(compatible)
     return Difference(changes, sets)

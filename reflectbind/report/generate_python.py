@@ -61,7 +61,7 @@ def _dtype(record: Record) -> str:
 
 
 def _spellings(names: Names[Any]) -> Iterator[str]:
-    return (spelling for key in names for spelling in names._spellings(key) if isinstance(spelling, str))
+    return (spelling for spelling in names._all_spellings() if isinstance(spelling, str))
 
 
 def _typed_dict(name: str, keys: Iterable[str]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from reflectbind.layout.blocks import Members
+from reflectbind.layout.blocks import Members, round_up
 from reflectbind.shader.model import Member, block_size
 
 _MAX_MEMBERS = 256  # the search is quadratic
@@ -26,10 +26,6 @@ def savings(members: Members, uniform: bool) -> Iterator[Saving]:
             return
 
 
-def _round_up(size: int, alignment: int) -> int:
-    return -(-size // alignment) * alignment
-
-
 def _alignment(member: Member, least: int) -> int:
     if not member.scalar:
         return max([least, *(_alignment(inner, least) for inner in member.members)])
@@ -39,13 +35,13 @@ def _alignment(member: Member, least: int) -> int:
 
 
 def _footprint(member: Member, least: int) -> int:
-    return member.size if member.scalar else _round_up(member.size, _alignment(member, least))
+    return member.size if member.scalar else round_up(member.size, _alignment(member, least))
 
 
 def _follows(members: Members, least: int, end: int) -> bool:
     for member in members:
         alignment = _alignment(member, least)
-        if member.offset != _round_up(end, alignment) or any(stride % alignment for stride in member.array_strides):
+        if member.offset != round_up(end, alignment) or any(stride % alignment for stride in member.array_strides):
             return False
         if not _follows(member.members, least, 0):
             return False
@@ -66,10 +62,10 @@ def _search(members: Members, least: int, start: int, owner: Member | None) -> I
             for m in rest
         )
         member = rest.pop(min(enumerate(costs), key=lambda pair: pair[1])[0])
-        offset = _round_up(end, _alignment(member, least))
+        offset = round_up(end, _alignment(member, least))
         end, size = offset + _footprint(member, least), offset + member.size
         order.append(member.name)
     alignment = _alignment(owner, least) if owner else 1
-    saved = _round_up(block_size(members), alignment) - _round_up(size, alignment)
+    saved = round_up(block_size(members), alignment) - round_up(size, alignment)
     if saved > 0:
         yield Saving(owner.type if owner else None, order, saved)

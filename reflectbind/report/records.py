@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from reflectbind.layout.blocks import Members, runtime_array
+from reflectbind.layout.blocks import Members, round_up, runtime_array
 from reflectbind.layout.program import Program
 from reflectbind.shader.model import Member, block_size, brackets, extent
 
@@ -42,12 +42,11 @@ class Record:
 
 
 class Block(NamedTuple):
-    """A block's fixed part, and one element of its runtime array."""
+    """A block, named as the record of its fixed part, and one element of its runtime array."""
 
     name: str
     place: str
     members: Members
-    fixed: Record | None
     element: Field | None
 
 
@@ -90,7 +89,7 @@ class Records:
         if tail:
             element = self._field(name, tail, 1)
             element = element._replace(dims=element.dims[1:])
-        return Block(record.name if record else self._name(name), place, members, record, element)
+        return Block(record.name if record else self._name(name), place, members, element)
 
     def _struct(self, name: str, members: Members, size: int) -> Record:
         ordered = sorted(members, key=lambda member: member.offset)
@@ -105,7 +104,7 @@ class Records:
 
     def _record(self, name: str, fields: tuple[Field, ...], size: int) -> Record:
         alignment = max((field.alignment for field in fields), default=1)
-        size = -(-max([1, size, *(field.offset + field.size for field in fields)]) // alignment) * alignment
+        size = round_up(max([1, size, *(field.offset + field.size for field in fields)]), alignment)
         if (name, size, fields) not in self._known:
             self._known[name, size, fields] = Record(self._name(name), size, alignment, fields)
         return self._known[name, size, fields]

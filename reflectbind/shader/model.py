@@ -20,6 +20,7 @@ STAGES = {
     "callable": ("rcall", 0x2000, (5318,)),
 }
 MAX_NESTING = 64
+MAX_SET = 1023
 
 # numpy's code for a scalar -> GLSL's name for it, and the prefix of its vectors and matrices
 SCALARS = {

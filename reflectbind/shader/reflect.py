@@ -10,14 +10,13 @@ from reflectbind.errors import LayoutError, ReflectError
 from reflectbind.shader.constants import Constants
 from reflectbind.shader.cross import Cross, library
 from reflectbind.shader.members import Types
-from reflectbind.shader.model import Declaration, Stage, Variable
+from reflectbind.shader.model import MAX_SET, Declaration, Stage, Variable
 from reflectbind.shader.module import EntryPoint, Module
 from reflectbind.shader.skeleton import Skeleton
 from reflectbind.shader.spirv import BuiltIn, Mode, Op, Storage
 from reflectbind.shader.spirv import Decoration as D
 from reflectbind.shader.usage import Usage
 
-MAX_SET = 1023
 _RESOURCES = (
     Storage.UNIFORM_CONSTANT,
     Storage.UNIFORM,
