@@ -144,7 +144,7 @@ class Features:
         for stage in program._stages:
             self.require(stage.file, *_needs(stage))
             if unknown := sorted(stage.capabilities - _ALWAYS - _CAPABILITIES.keys()):
-                origin = f" (from {', '.join(sorted(stage.extensions))})" if stage.extensions else ""
+                origin = f" (from {', '.join(stage.extensions)})" if stage.extensions else ""
                 raise DeviceError(
                     f"{stage.file} needs SPIR-V capability {unknown[0]}{origin}, which reflectbind does not turn on."
                 )

@@ -81,10 +81,11 @@ def push_members(owner: str, stages: Sequence[Stage], warnings: list[str]) -> Na
     for stage in stages:
         if (block := stage.push_block) is None:
             continue
+        used_members = set(block.used_members)
         for member in block.members:
             prefixes = filter(None, (block.name, block.block_name, stage.stage))
             keys: list[Key] = [member.name, *(f"{prefix}.{member.name}" for prefix in prefixes)]
-            used = member.name in block.used_members
+            used = member.name in used_members
             same = [i for i in by_name.setdefault(member.name, []) if same_bytes(found[i][0].member, member)]
             if same:
                 known, known_keys, owners = found[same[0]]

@@ -134,7 +134,7 @@ class Declaration:
     used: bool
     written: bool  # unlike `access`, which is what the qualifiers allow
     members: tuple[Member, ...]
-    used_members: frozenset[str]
+    used_members: tuple[str, ...]
     image: ImageType | None
     compares: frozenset[bool]  # of a sampler: whether the lookups through it are depth comparisons
     samples_integers: bool
@@ -168,7 +168,7 @@ class Constant:
 
 @dataclass(frozen=True)
 class Stage:
-    """One entry point of one module."""
+    """One entry point of one module. Its repr keys the report cache: a set of strings would differ per process."""
 
     stage: str
     file: str
@@ -182,7 +182,7 @@ class Stage:
     shared_bytes: int
     modes: frozenset[int]
     capabilities: frozenset[int]
-    extensions: frozenset[str]
+    extensions: tuple[str, ...]
     writes_addresses: bool
     built_ins_written: frozenset[int]
     precompiled: bool

@@ -113,3 +113,15 @@ def test_a_cached_report_follows_the_shader_and_the_terminal(run, write, monkeyp
     assert max(map(len, run("inspect", path).out.splitlines())) == 50
     monkeypatch.setenv("FORCE_COLOR", "1")
     assert "\x1b[" in run("inspect", path).out
+
+
+def test_another_process_finds_the_cached_report(write, tmp_path, monkeypatch):
+    block = "layout(binding = 0) uniform Block { float a, b, c, d, e; };"
+    path = write("a.vert", f"#version 450\n{block}\nvoid main() {{ gl_Position = vec4(a, b, c, d + e); }}")
+    monkeypatch.setenv("REFLECTBIND_CACHE", str(tmp_path / "cache"))
+    entries = []
+    for seed in "123":  # each orders a set of names differently
+        assert python("-m", "reflectbind", "inspect", path, PYTHONHASHSEED=seed).returncode == 0
+        entries.append(sorted((tmp_path / "cache").iterdir()))
+    assert len(entries[0]) == 2  # the SPIR-V and the report
+    assert entries[0] == entries[1] == entries[2]
