@@ -4,8 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 from reflectbind.errors import BindError, CompileError, DeviceError, Error, LayoutError, ReflectError
-from reflectbind.layout.load import load
-from reflectbind.layout.program import Program
+from reflectbind.program import Program, load
 from reflectbind.shader.source import Source
 
 __version__ = "0.1.0"
@@ -22,8 +21,6 @@ __all__ = [
     "Source",
     "load",
 ]
-
-Program._reports = lambda: _importlib.import_module("reflectbind.report.inspect")
 
 if _typing.TYPE_CHECKING:
     from reflectbind.descriptors.binder import Binder

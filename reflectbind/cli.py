@@ -12,8 +12,9 @@ from typing import Any
 
 from reflectbind import __version__
 from reflectbind.errors import Error, plain
-from reflectbind.layout.load import Request, load_request, make_request
-from reflectbind.layout.program import Program
+from reflectbind.layout.load import load_request
+from reflectbind.layout.program import LinkedProgram
+from reflectbind.layout.request import Request, make_request
 from reflectbind.report import terminal
 from reflectbind.shader.compiler import TARGETS
 
@@ -91,7 +92,7 @@ def _generate(arguments: argparse.Namespace) -> int:
     code = (generate_c if arguments.lang == "c" else generate_python).generate(program)
     if arguments.output is None:
         sys.stdout.write(code)
-    elif Path(arguments.output).resolve() in (path.resolve() for path in program._files):
+    elif Path(arguments.output).resolve() in (path.resolve() for path in program.files):
         raise Error(f"{plain(arguments.output)} is one of the shader's own files; choose another output.")
     else:
         _replace(Path(arguments.output), code)
@@ -120,7 +121,7 @@ def _request(arguments: argparse.Namespace, files: Sequence[object], strict: boo
     )
 
 
-def _load(arguments: argparse.Namespace, *files: str, strict: bool = True) -> Program:
+def _load(arguments: argparse.Namespace, *files: str, strict: bool = True) -> LinkedProgram:
     return load_request(_request(arguments, files, strict), {})
 
 

@@ -12,7 +12,6 @@ from rich.text import Text
 
 from reflectbind import __version__, tools
 from reflectbind.errors import DeviceError, Error, plain
-from reflectbind.layout.load import load
 from reflectbind.report.tables import Cell, heading, table
 from reflectbind.shader import cache, cross
 from reflectbind.shader.source import Source
@@ -148,7 +147,7 @@ def _draw(validation: bool) -> str:
     with Device(validation=validation) as gpu:
         target = gpu.target(4, 4)
         with gpu.record() as cmd, cmd.render(target):
-            cmd.use(gpu.pipeline(load(Source(_VERTEX, "vertex"), Source(_FRAGMENT, "fragment"))))
+            cmd.use(gpu.pipeline(Source(_VERTEX, "vertex"), Source(_FRAGMENT, "fragment")))
             cmd.bind(paint={"color": (1, 0.2, 0.6, 1)})
             cmd.draw(3)
         if not (target.read() == (255, 51, 153, 255)).all():

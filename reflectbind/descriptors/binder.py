@@ -12,8 +12,9 @@ from reflectbind.descriptors.objects import Objects
 from reflectbind.descriptors.table import Table
 from reflectbind.descriptors.view import Bindings
 from reflectbind.errors import BindError, DeviceError
-from reflectbind.layout.program import Program, vertex_inputs
+from reflectbind.layout.program import vertex_inputs
 from reflectbind.layout.vertex import packed
+from reflectbind.program import Program, linked
 
 
 class VertexBinding(NamedTuple):
@@ -55,9 +56,9 @@ class Binder(core.BindState):
         self._frames: dict[Hashable, FrameSets] = {}
         self._closed = False
         layouts = Layouts(objects)
-        layouts.check(program)
+        layouts.check(linked(program))
         try:
-            self._own_table = Table(program, layouts, Handles(objects.limits), objects.limits)
+            self._own_table = Table(linked(program), layouts, Handles(objects.limits), objects.limits)
         except BaseException:
             objects.destroy_all()
             raise
@@ -67,7 +68,7 @@ class Binder(core.BindState):
         def theirs(handle: Handle) -> Any:
             return address(handle) if isinstance(device, int) else handle
 
-        layout, vertices = self._own_table.pipeline_layout, packed(vertex_inputs(program))
+        layout, vertices = self._own_table.pipeline_layout, packed(vertex_inputs(linked(program)))
         self.set_layouts = [theirs(each.handle) for each in layout.sets]
         self.pipeline_layout = theirs(layout.handle)
         self.push_ranges = list(layout.ranges)

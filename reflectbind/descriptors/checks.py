@@ -5,7 +5,7 @@ from typing import Any
 
 from reflectbind.descriptors.slots import Descriptors
 from reflectbind.errors import BindError, plural
-from reflectbind.layout.bindings import Binding, is_dynamic, label, range_limit, summary
+from reflectbind.layout.bindings import Binding, is_dynamic, is_open_ended, label, needed_size, range_limit, summary
 
 _WHOLE_SIZE = 2**64 - 1
 _three_words = struct.Struct("3Q").pack
@@ -24,7 +24,7 @@ def _kind(value: object) -> str:
 
 def check_size(binding: Binding, size: int, limits: Any) -> int:
     """Refuse a buffer that cannot hold the block. Returns how much of it the shader gets to see."""
-    needed, open_ended = binding._needed_size, binding._open_ended
+    needed, open_ended = needed_size(binding), is_open_ended(binding)
     if size < needed:
         why = ", with one element in its runtime array" if open_ended else ""
         raise BindError(f"{label(binding)} needs at least {plural(needed, 'byte')}{why}, but was given {size:,}.")

@@ -9,7 +9,7 @@ from reflectbind.descriptors.slots import INFO_SIZE
 from reflectbind.errors import DeviceError
 from reflectbind.layout import limits
 from reflectbind.layout.bindings import DESCRIPTOR_TYPES, Binding, pool_sizes
-from reflectbind.layout.program import Program, require_counts, sets
+from reflectbind.layout.program import LinkedProgram, require_counts, sets
 from reflectbind.layout.push import push_ranges
 from reflectbind.shader.model import stage_flags
 
@@ -81,17 +81,17 @@ class Layouts:
         self._objects = objects
         self._known: WeakValueDictionary[object, Owner] = WeakValueDictionary()
 
-    def check(self, program: Program) -> None:
+    def check(self, program: LinkedProgram) -> None:
         """Refuse a program that is over the device's limits."""
         require_counts(program)
         for name, limit, need in limits.exceeded(program, self._objects.limit):
-            raise DeviceError(f"{program._title} needs {need}, but this device allows {limit:,} ({name}).")
+            raise DeviceError(f"{program.title} needs {need}, but this device allows {limit:,} ({name}).")
 
-    def pipeline_layout(self, program: Program) -> PipelineLayout:
+    def pipeline_layout(self, program: LinkedProgram) -> PipelineLayout:
         """The layout that a checked program needs."""
         layouts = tuple(self._set_layout(bindings) for bindings in sets(program))
         ranges = tuple(PushConstantRange(stage_flags(r.stages), *r[1:]) for r in push_ranges(program.push_constants))
-        return self._once((layouts, ranges), lambda: PipelineLayout(self._objects, layouts, ranges, program._title))
+        return self._once((layouts, ranges), lambda: PipelineLayout(self._objects, layouts, ranges, program.title))
 
     def writer(self, layout: SetLayout, bindings: Sequence[Binding]) -> SetWriter:
         """The template for the bindings of a set that a program uses."""

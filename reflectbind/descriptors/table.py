@@ -16,11 +16,23 @@ from reflectbind.descriptors.layouts import Layouts
 from reflectbind.descriptors.slots import ABSENT, Descriptors, PushField, Resource, SetState, Slot, Snapshot
 from reflectbind.descriptors.slots import Table as CompiledTable
 from reflectbind.errors import BindError, UnknownNameError, columns, plural
-from reflectbind.layout.bindings import Binding, is_block, is_dynamic, is_unbounded, label, members_for, summary
+from reflectbind.layout.bindings import (
+    Binding,
+    declarations_of,
+    is_array,
+    is_block,
+    is_dynamic,
+    is_open_ended,
+    is_unbounded,
+    label,
+    members_for,
+    summary,
+    views_of,
+)
 from reflectbind.layout.blocks import runtime_array
-from reflectbind.layout.names import Key, Names
+from reflectbind.layout.names import Key, Names, complaint, synonyms
 from reflectbind.layout.packing import Packed, unpack
-from reflectbind.layout.program import Program, sets
+from reflectbind.layout.program import LinkedProgram, sets
 from reflectbind.layout.push import push_ranges, push_updates
 from reflectbind.shader.model import brackets, stage_flags
 
@@ -45,7 +57,7 @@ class Resources(Protocol):
 class Table(CompiledTable):
     """Everything needed to bind and push by name for one program on one device."""
 
-    def __init__(self, program: Program, layouts: Layouts, resources: Resources, limits: Any) -> None:
+    def __init__(self, program: LinkedProgram, layouts: Layouts, resources: Resources, limits: Any) -> None:
         self.program, self.pipeline_layout = program, layouts.pipeline_layout(program)
         self.resources, self._limits = resources, limits
         # After a reload: names that earlier versions had, and whether the script has yet to draw with this one
@@ -62,17 +74,21 @@ class Table(CompiledTable):
                 writer = layouts.writer(self.pipeline_layout.sets[number], bindings)
                 states.append(SetState(number, writer, address(writer.handle), used, dynamic))
             slots += own
-        names = program._push_members
-        fields = tuple(PushField(entry.member, names._spellings(key), entry.used) for key, entry in names.items())
+        names = program.push_members
+        fields = tuple(PushField(entry.member, synonyms(names, key), entry.used) for key, entry in names.items())
         updates = [(stage_flags(u.stages), *u[1:]) for u in push_updates(push_ranges(program.push_constants))]
         super().__init__(
             address(self.pipeline_layout.handle), _bind_point(program), tuple(states), tuple(slots), fields, updates
         )
 
     def _slot(self, binding: Binding, first_offset: int) -> Slot:
-        spellings = self.program.bindings._spellings((binding.set, binding.binding))
-        slot = Slot(binding, spellings, any(d.written for d in binding._declarations), first_offset)
-        if binding.size and len(binding._views) == 1 and not (slot.writes or binding._open_ended or binding._is_array):
+        spellings = synonyms(self.program.bindings, (binding.set, binding.binding))
+        slot = Slot(binding, spellings, any(d.written for d in declarations_of(binding)), first_offset)
+        if (
+            binding.size
+            and len(views_of(binding)) == 1
+            and not (slot.writes or is_open_ended(binding) or is_array(binding))
+        ):
             slot.fields = {member.name: Field(member) for member in binding.members}
         return slot
 
@@ -89,14 +105,14 @@ class Table(CompiledTable):
 
     def unknown_push(self, pushed: dict[Key, tuple[Field | None, Any]], key: Key, value: object) -> None:
         """A name that is not a push member's."""
-        self.excuse(self.program._push_members, key)
+        self.excuse(self.program.push_members, key)
         pushed[key] = None, _frozen(value)
 
     def excuse(self, names: Names[Any], key: Key) -> None:
         """Refuse a name that `names` lacks, unless a reload explains it."""
         if not (self.on_trial or key in self.retired):
             foreign = key not in self.slots and key not in self.fields
-            raise UnknownNameError(names._complaint(key) + (self.resources.elsewhere(key) if foreign else ""))
+            raise UnknownNameError(complaint(names, key) + (self.resources.elsewhere(key) if foreign else ""))
 
     def twice(self, first: Key, second: Key) -> NoReturn:
         """Two names for one slot came with different values."""
@@ -111,7 +127,7 @@ class Table(CompiledTable):
             slots = (s for s in self.all_slots if s.binding.used and s.value is ABSENT)
             self._missing("bind", [(label(s.binding), *summary(s.binding)) for s in slots], slot.spellings[0])
         try:
-            if slot.binding._is_array:
+            if is_array(slot.binding):
                 return self._describe_array(state, slot, key, value)
             found = self._describe_one(state, slot, key, value)
         except BindError:
@@ -152,7 +168,7 @@ class Table(CompiledTable):
             if not value and not self.retired:
                 raise BindError(
                     f"{label(binding)} is still bound to a dictionary for another pipeline ({', '.join(carried)}), "
-                    f"which has none of its members in {self.program._title}. Bind it again."
+                    f"which has none of its members in {self.program.title}. Bind it again."
                 )
         gone = self.retired - {member.name for member in members}
         packed = Packed(binding.name or label(binding), members, {k: v for k, v in value.items() if k not in gone})
@@ -196,7 +212,7 @@ class Table(CompiledTable):
     def _missing(self, verb: str, rows: Sequence[tuple[str, ...]], key: Key) -> NoReturn:
         call = f"{key}=..." if str(key).isidentifier() else f"{{{key!r}: ...}}"
         raise BindError(
-            f"{self.program._title} uses {', '.join(row[0] for row in rows)}, which has no value. "
+            f"{self.program.title} uses {', '.join(row[0] for row in rows)}, which has no value. "
             f"Call {verb}({call}) first.{columns(rows)}"
         )
 
@@ -210,7 +226,7 @@ def _frozen(value: object) -> object:
     return value if isinstance(value, Resource) else copy.copy(value)
 
 
-def _bind_point(program: Program) -> int:
+def _bind_point(program: LinkedProgram) -> int:
     if "compute" in program.stages:
         return int(vk.VK_PIPELINE_BIND_POINT_COMPUTE)
     return _RAY_TRACING if stage_flags(program.stages) >= 0x100 else int(vk.VK_PIPELINE_BIND_POINT_GRAPHICS)

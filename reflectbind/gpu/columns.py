@@ -32,7 +32,7 @@ def row_count(table: Table, given: Mapping[Key, Any]) -> int:
             exact = table.slots[key].spellings[-1], table.fields[key].spellings[1]
             raise BindError(f"{key!r} is both a resource and a push constant. Use {exact[0]!r} or {exact[1]!r}.")
         if key not in table.slots and key not in table.fields:
-            bindings, pushes = table.program.bindings, table.program._push_members
+            bindings, pushes = table.program.bindings, table.program.push_members
             table.excuse(bindings if did_you_mean(key, table.slots) or not pushes else pushes, key)
     lengths = dict(pair for key, column in given.items() for pair in _lengths(key, column))
     if len(set(lengths.values())) > 1:

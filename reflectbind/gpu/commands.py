@@ -162,7 +162,7 @@ class Commands(Recorder):
         version = self._current()
         if version.compute != compute:
             kind, verb = ("compute", "dispatch") if version.compute else ("graphics", "draw")
-            raise BindError(f"{version.program._title} is a {kind} pipeline. Call {verb}(), or use() another.")
+            raise BindError(f"{version.program.title} is a {kind} pipeline. Call {verb}(), or use() another.")
         if compute:
             raise BindError("A dispatch cannot be inside `with cmd.render(...)`. Move it before or after.")
         raise BindError("A draw needs a target. Put it inside `with cmd.render(target):`.")

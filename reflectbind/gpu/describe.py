@@ -17,7 +17,7 @@ from reflectbind.gpu.resource import Resource
 from reflectbind.gpu.sampler import Sampler
 from reflectbind.gpu.target import Target
 from reflectbind.gpu.typed import TypedBuffer
-from reflectbind.layout.bindings import Binding, is_block, label
+from reflectbind.layout.bindings import Binding, declarations_of, is_array, is_block, label, views_of
 from reflectbind.layout.blocks import disagreement, spelled
 from reflectbind.layout.names import Key
 from reflectbind.layout.packing import Packed
@@ -55,9 +55,9 @@ class DeviceResources:
 
     def elsewhere(self, key: Key) -> str:
         """A sentence that names another pipeline with this name, or nothing."""
-        for program in (pipeline.program for pipeline in self._context.pipelines):
-            if key in program.bindings or key in program._push_members:
-                return f"\n{program._title} has it; call cmd.use() with that pipeline first."
+        for program in (pipeline._program for pipeline in self._context.pipelines):
+            if key in program.bindings or key in program.push_members:
+                return f"\n{program.title} has it; call cmd.use() with that pipeline first."
         return ""
 
     def _block(self, binding: Binding, buffer: object) -> Descriptors:
@@ -136,7 +136,7 @@ class DeviceResources:
 
 def _check_layout(binding: Binding, buffer: TypedBuffer) -> None:
     """Refuse a typed buffer that agrees with no declaration of the block."""
-    problems = [disagreement(members, buffer._members) for members in binding._views]
+    problems = [disagreement(members, buffer._members) for members in views_of(binding)]
     if problems[0] and all(problems):
         wanted, found = problems[0]
         raise BindError(
@@ -147,7 +147,7 @@ def _check_layout(binding: Binding, buffer: TypedBuffer) -> None:
 
 
 def _lookups(binding: Binding) -> set[bool]:
-    return {compares for declaration in binding._declarations for compares in declaration.compares}
+    return {compares for declaration in declarations_of(binding) for compares in declaration.compares}
 
 
 def _check_sampler(binding: Binding, sampler: Sampler, declared_shadow: bool | None = None) -> None:
@@ -156,12 +156,12 @@ def _check_sampler(binding: Binding, sampler: Sampler, declared_shadow: bool | N
     if lookups == {not compares} or (not lookups and declared_shadow is (not compares)):
         need = "is no shadow sampler, so it cannot take" if compares else "is a shadow sampler, so it needs"
         raise BindError(f"{label(binding)} {need} a sampler made with compare=.")
-    if sampler._settings.filter and not binding._is_array and any(d.samples_integers for d in binding._declarations):
+    if sampler._settings.filter and not is_array(binding) and any(d.samples_integers for d in declarations_of(binding)):
         raise BindError(f"{label(binding)} samples integers, which cannot be filtered; use filter='nearest'.")
 
 
 def _image_types(binding: Binding) -> list[ImageType]:
-    return [d.image for d in sorted(binding._declarations, key=lambda d: not d.used) if d.image]
+    return [d.image for d in sorted(declarations_of(binding), key=lambda d: not d.used) if d.image]
 
 
 def _mismatch(demand: ImageType, image: Image) -> str | None:

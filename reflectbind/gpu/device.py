@@ -16,9 +16,8 @@ from reflectbind.gpu.sampler import Sampler
 from reflectbind.gpu.signatures import shows_signature
 from reflectbind.gpu.target import Target
 from reflectbind.gpu.variants import FixedState
-from reflectbind.layout.load import load
-from reflectbind.layout.program import Program
 from reflectbind.layout.values import Array
+from reflectbind.program import Program, linked, load
 from reflectbind.shader.source import Source, StrPath
 
 if TYPE_CHECKING:
@@ -85,7 +84,7 @@ class Device:
             program = load(*stages, **options)  # type: ignore[arg-type]
         elif options or len(stages) > 1:
             raise BindError("A Program is already linked. Give its stages and their options to rb.load().")
-        return Pipeline(self._context, program, state, watch)
+        return Pipeline(self._context, linked(program), state, watch)
 
     @shows_signature
     def buffer(self, data: object) -> Buffer:

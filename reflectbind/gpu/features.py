@@ -7,8 +7,8 @@ from typing import Any
 from reflectbind.descriptors.api import ffi, new
 from reflectbind.errors import DeviceError
 from reflectbind.gpu.instance import Adapter, Instance, extension_names
-from reflectbind.layout.bindings import label
-from reflectbind.layout.program import Program
+from reflectbind.layout.bindings import declarations_of, label
+from reflectbind.layout.program import LinkedProgram
 from reflectbind.shader.model import Stage
 
 _CORE = ("Features2", "Vulkan11Features", "Vulkan12Features", "Vulkan13Features")
@@ -128,9 +128,9 @@ class Features:
         if missing := [feature for feature in dict.fromkeys(features) if feature not in self.names]:
             raise DeviceError(f"{who} needs {', '.join(missing)}, which {self._device} does not have.")
 
-    def check(self, program: Program) -> None:
+    def check(self, program: LinkedProgram) -> None:
         """Refuse a program that we or the device cannot run."""
-        for stage in program._stages:
+        for stage in program.shaders:
             if stage.stage not in _RUNNABLE:
                 raise DeviceError(f"{stage.file} is a {stage.stage} shader, which reflectbind reflects but cannot run.")
         for binding in program.bindings.values():
@@ -139,9 +139,9 @@ class Features:
                     f"{label(binding)} is of type {binding.type}, which reflectbind reflects but cannot run "
                     "outside rb.Binder."
                 )
-            if any(len(declaration.array) > 1 for declaration in binding._declarations):
+            if any(len(declaration.array) > 1 for declaration in declarations_of(binding)):
                 raise DeviceError(f"{label(binding)} is an array of arrays, and Vulkan runs only one dimension.")
-        for stage in program._stages:
+        for stage in program.shaders:
             self.require(stage.file, *_needs(stage))
             if unknown := sorted(stage.capabilities - _ALWAYS - _CAPABILITIES.keys()):
                 origin = f" (from {', '.join(stage.extensions)})" if stage.extensions else ""

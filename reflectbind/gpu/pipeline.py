@@ -11,8 +11,9 @@ from reflectbind.gpu.typed import TypedBuffer, aligned_blocks, one_block
 from reflectbind.gpu.variants import FixedState, Version
 from reflectbind.layout.bindings import Binding
 from reflectbind.layout.names import Key
-from reflectbind.layout.program import Program
+from reflectbind.layout.program import LinkedProgram
 from reflectbind.layout.values import Array
+from reflectbind.program import Program
 
 
 class Pipeline(Resource):
@@ -21,18 +22,18 @@ class Pipeline(Resource):
     _noun = "pipeline"
     _instead = "Give its options to gpu.pipeline(), and its values to cmd.bind() and cmd.push()."
 
-    def __init__(self, context: Context, program: Program, state: FixedState, watch: bool) -> None:
+    def __init__(self, context: Context, program: LinkedProgram, state: FixedState, watch: bool) -> None:
         super().__init__(context)
         self._state, self._resources = state, DeviceResources(context)
         self._program = program
         self._version = Version(context, program, state, self._resources)
-        self._reloading = reload.State(watch, dict(program._files), program)
+        self._reloading = reload.State(watch, dict(program.files), program)
         context.pipelines.add(self)
 
     @property
     def program(self) -> Program:
         """The program it runs now; a reload replaces it."""
-        return self._program
+        return Program(self._program)
 
     def buffer(self, name: Key, mapping: Mapping[str, object] | None = None, /, **members: object) -> TypedBuffer:
         """A buffer laid out as the block `name`. Members left out are zero; a runtime array is as long as its value."""
@@ -54,7 +55,7 @@ class Pipeline(Resource):
         return self in reload.reload(self._context, [self])
 
     def __repr__(self) -> str:
-        return f"<{'closed ' * self._closed}pipeline {self._program._title}>"
+        return f"<{'closed ' * self._closed}pipeline {self._program.title}>"
 
     def _make(self, name: Key, make: Callable[[Binding], list[TypedBuffer]]) -> list[TypedBuffer]:
         self._check_open()

@@ -10,11 +10,11 @@ from reflectbind.errors import BindError, Error
 from reflectbind.gpu.context import Context
 from reflectbind.gpu.typed import TypedBuffer
 from reflectbind.gpu.variants import Version
-from reflectbind.layout.bindings import Binding, is_block, spellings
+from reflectbind.layout.bindings import Binding, is_block, spellings, views_of
 from reflectbind.layout.blocks import Members, disagreement
 from reflectbind.layout.load import Files, load_request
-from reflectbind.layout.names import Key
-from reflectbind.layout.program import Program
+from reflectbind.layout.names import Key, all_spellings
+from reflectbind.layout.program import LinkedProgram
 
 if TYPE_CHECKING:
     from reflectbind.gpu.pipeline import Pipeline
@@ -26,7 +26,7 @@ class State:
 
     watch: bool
     files: Files
-    original: Program  # the one that the script was written for
+    original: LinkedProgram  # the one that the script was written for
     fallback: Version | None = None  # the last good version before the current one
     held_back: bool = False  # by a buffer that it shares with a pipeline not yet edited
 
@@ -55,7 +55,7 @@ def reload(context: Context, pipelines: list["Pipeline"]) -> set["Pipeline"]:
         state, files = pipeline._reloading, Files()
         state.held_back = False
         try:
-            program = load_request(pipeline.program._request, files)
+            program = load_request(pipeline._program.request, files)
             if (program.stages == ("compute",)) != pipeline._version.compute:
                 raise BindError("A reload cannot change between compute and graphics.")
             versions[pipeline] = Version(context, program, pipeline._state, pipeline._resources)
@@ -92,7 +92,7 @@ def retreat(pipeline: "Pipeline", error: Error) -> None:
     if fallback is None:
         return
     _report(pipeline, error)
-    fallback.table.retired |= _names(pipeline.program)
+    fallback.table.retired |= _names(pipeline._program)
     conflicts = list(_conflicts(pipeline, {pipeline: fallback}))
     _switch(pipeline, fallback)
     for other, buffer in conflicts:
@@ -100,7 +100,7 @@ def retreat(pipeline: "Pipeline", error: Error) -> None:
         retreat(other, _shared(buffer, pipeline))
 
 
-def follow(buffer: TypedBuffer, binding: Binding, program: Program) -> None:
+def follow(buffer: TypedBuffer, binding: Binding, program: LinkedProgram) -> None:
     """Repack a buffer that was made for `binding`, if its counterpart in `program` needs that."""
     if members := _new_layout(buffer, binding, program):
         buffer._repack(members)
@@ -114,17 +114,17 @@ def _switch(pipeline: "Pipeline", version: Version) -> None:
     pipeline._version, pipeline._program = version, version.program
 
 
-def _counterpart(binding: Binding, program: Program) -> Binding | None:
+def _counterpart(binding: Binding, program: LinkedProgram) -> Binding | None:
     keys = binding.names or spellings(binding)
     return next((program.bindings[key] for key in keys if key in program.bindings), None)
 
 
-def _new_layout(buffer: TypedBuffer, binding: Binding, program: Program) -> Members | None:
+def _new_layout(buffer: TypedBuffer, binding: Binding, program: LinkedProgram) -> Members | None:
     """The layout that a buffer must move to, if its own will not do."""
     now = _counterpart(binding, program)
     if buffer._closed or now is None or not is_block(now):
         return None
-    if any(set(members) <= set(buffer._members) for members in now._views):
+    if any(set(members) <= set(buffer._members) for members in views_of(now)):
         return None
     if now.members == binding.members and disagreement(now.members, buffer._members) is None:
         return None  # it was made for another block with the same bytes, and still fits
@@ -137,18 +137,18 @@ def _conflicts(pipeline: "Pipeline", versions: dict["Pipeline", Version]) -> Ite
         if members := _new_layout(buffer, binding, versions[pipeline].program):
             for other in pipeline._context.pipelines:
                 if other is not pipeline and not other._closed and buffer in other._resources.typed:
-                    theirs = _counterpart(other._resources.typed[buffer], versions.get(other, other).program)
+                    theirs = _counterpart(other._resources.typed[buffer], versions.get(other, other._version).program)
                     if theirs and disagreement(theirs.members, members):
                         yield other, buffer
 
 
 def _shared(buffer: TypedBuffer, other: "Pipeline") -> Error:
-    return BindError(f"The buffer {buffer._name!r} is shared with {other.program._title}; their blocks must match.")
+    return BindError(f"The buffer {buffer._name!r} is shared with {other._program.title}; their blocks must match.")
 
 
-def _names(program: Program) -> frozenset[Key]:
+def _names(program: LinkedProgram) -> frozenset[Key]:
     members = (member.name for binding in program.bindings.values() for member in binding.members)
-    return frozenset((*members, *program.bindings._all_spellings(), *program._push_members._all_spellings()))
+    return frozenset((*members, *all_spellings(program.bindings), *all_spellings(program.push_members)))
 
 
 def _contents(path: Path) -> bytes | None:
@@ -159,4 +159,4 @@ def _contents(path: Path) -> bytes | None:
 
 
 def _report(pipeline: "Pipeline", error: Error) -> None:
-    print(f"reflectbind: keeping the last good {pipeline.program._title}.\n{error}", file=sys.stderr)
+    print(f"reflectbind: keeping the last good {pipeline._program.title}.\n{error}", file=sys.stderr)

@@ -16,7 +16,7 @@ from reflectbind.gpu.mesh import Mesh
 from reflectbind.gpu.recorder import Geometry, Runnable
 from reflectbind.gpu.render_pass import RenderPass
 from reflectbind.gpu.sampler import COMPARISONS
-from reflectbind.layout.program import Program, vertex_inputs
+from reflectbind.layout.program import LinkedProgram, vertex_inputs
 from reflectbind.shader.constants import constant_bytes
 from reflectbind.shader.members import column_count
 from reflectbind.shader.model import Stage, stage_flags
@@ -77,26 +77,26 @@ class Version(Runnable):
 
     table: Table
 
-    def __init__(self, context: Context, program: Program, state: FixedState, resources: DeviceResources) -> None:
+    def __init__(self, context: Context, program: LinkedProgram, state: FixedState, resources: DeviceResources) -> None:
         context.features.check(program)
         context.layouts.check(program)
         compute = program.stages == ("compute",)
         self._topology = 0 if compute else _topology(program, state)
-        for stage in program._stages:
+        for stage in program.shaders:
             if stage.precompiled:
                 validate(stage)
         advice.on_program(program)
 
         self.program, self._context, self._state = program, context, state
         self._owner = Owner(context.objects)
-        addressed = any(Capability.ADDRESSES in stage.capabilities for stage in program._stages)
+        addressed = any(Capability.ADDRESSES in stage.capabilities for stage in program.shaders)
         super().__init__(
             Table(program, context.layouts, resources, context.limits),
             compute,
             context.addresses.usage if addressed else None,
-            any(stage.writes_addresses for stage in program._stages),
+            any(stage.writes_addresses for stage in program.shaders),
         )
-        self._stages = [self._stage(stage) for stage in program._stages]
+        self._stages = [self._stage(stage) for stage in program.shaders]
         if compute:
             self.variants[None, None] = self._create("Compute", {"stage": self._stages[0]})
 
@@ -109,7 +109,7 @@ class Version(Runnable):
             raise BindError(f"This mesh has rows of {mesh._index_width} indices; split its faces into triangles.")
         if len(mesh._checked) >= _MOST_GEOMETRIES:
             mesh._checked.clear()
-        geometry = mesh._checked[self.token] = mesh._geometry(self.program._title, vertex_inputs(self.program))
+        geometry = mesh._checked[self.token] = mesh._geometry(self.program.title, vertex_inputs(self.program))
         return geometry
 
     def variant(self, render_pass: RenderPass, geometry: Geometry) -> int:
@@ -148,7 +148,7 @@ class Version(Runnable):
 
     def _create(self, variety: str, info: dict[str, Any]) -> int:
         info["layout"] = self.table.pipeline_layout.handle
-        return address(self._owner.create("Pipeline", info, self.program._title, variety))
+        return address(self._owner.create("Pipeline", info, self.program.title, variety))
 
     def _stage(self, stage: Stage) -> dict[str, Any]:
         code = {"codeSize": len(stage.code), "pCode": ffi.from_buffer("uint32_t[]", stage.code)}
@@ -172,7 +172,7 @@ class Version(Runnable):
         for output in writers:
             if output.scalar[0] != format.sampled:
                 raise BindError(
-                    f"{self.program._title} writes {output.type} '{output.name}' at location {location}, but the "
+                    f"{self.program.title} writes {output.type} '{output.name}' at location {location}, but the "
                     f"target has format {format.name} there, which takes {NUMBER_KINDS[format.sampled]} values."
                 )
             mask |= (1 << (output.shape or (1,))[0]) - 1 << output.component
@@ -191,23 +191,23 @@ class Version(Runnable):
         } | factors
 
 
-def _topology(program: Program, state: FixedState) -> int:
+def _topology(program: LinkedProgram, state: FixedState) -> int:
     stages, patches = program.stages, _TOPOLOGIES["patches"]
     tessellated = [stage for stage in stages if stage.startswith("tessellation")]
     if "vertex" not in stages or len(tessellated) == 1:
         missing = "a vertex shader" if "vertex" not in stages else "both tessellation stages"
-        raise LayoutError(f"{program._title} cannot be drawn with: a graphics pipeline needs {missing}.")
+        raise LayoutError(f"{program.title} cannot be drawn with: a graphics pipeline needs {missing}.")
     topology = state.topology
-    modes = (mode for stage in program._stages if stage.stage == "geometry" for mode in stage.modes)
+    modes = (mode for stage in program.shaders if stage.stage == "geometry" for mode in stage.modes)
     if not tessellated and (feeding := next((_FEEDING[mode] for mode in modes if mode in _FEEDING), None)):
         topology = _TOPOLOGIES[feeding[0]] if topology is None else topology
         if topology not in (_TOPOLOGIES[name] for name in feeding):
-            raise LayoutError(f"The geometry shader of {program._title} takes topology={feeding[0]!r}.")
+            raise LayoutError(f"The geometry shader of {program.title} takes topology={feeding[0]!r}.")
     if topology is None:
         topology = patches if tessellated else _TOPOLOGIES["triangles"]
     if (topology == patches) != bool(tessellated):
-        raise LayoutError(f"{program._title}: topology='patches' and tessellation stages only go together.")
-    sized = "geometry" in stages or BuiltIn.POINT_SIZE in program._stages[0].built_ins_written
+        raise LayoutError(f"{program.title}: topology='patches' and tessellation stages only go together.")
+    sized = "geometry" in stages or BuiltIn.POINT_SIZE in program.shaders[0].built_ins_written
     if topology == _TOPOLOGIES["points"] and not sized:
-        raise LayoutError(f"{program._stages[0].file} draws points, so it must set gl_PointSize.")
+        raise LayoutError(f"{program.shaders[0].file} draws points, so it must set gl_PointSize.")
     return topology

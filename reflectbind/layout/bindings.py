@@ -57,7 +57,6 @@ class Binding:
 
     @cached_property
     def _views(self) -> dict[Members, list[Declaration]]:
-        """The declarations by layout: `members` first, then any alias that lays the bytes out differently."""
         merged = set(self.members)
         views: dict[Members, list[Declaration]] = {self.members: []}
         for declaration in self._declarations:
@@ -65,20 +64,30 @@ class Binding:
             views.setdefault(self.members if fits else declaration.members, []).append(declaration)
         return views
 
-    @cached_property
-    def _needed_size(self) -> int:
-        """The smallest buffer that serves every declaration."""
-        return max(map(minimum_size, self._views))
 
-    @cached_property
-    def _open_ended(self) -> bool:
-        """Whether a runtime array lets the shader see all of a larger buffer."""
-        return any(map(runtime_array, self._views))
+def declarations_of(binding: Binding) -> tuple[Declaration, ...]:
+    """What each stage, and each alias within one, declares there."""
+    return binding._declarations
 
-    @cached_property
-    def _is_array(self) -> bool:
-        """Whether it is an array of descriptors, be it of one."""
-        return any(declaration.array for declaration in self._declarations)
+
+def views_of(binding: Binding) -> dict[Members, list[Declaration]]:
+    """The declarations by layout: `members` first, then any alias that lays the bytes out differently."""
+    return binding._views
+
+
+def needed_size(binding: Binding) -> int:
+    """The smallest buffer that serves every declaration."""
+    return max(map(minimum_size, binding._views))
+
+
+def is_open_ended(binding: Binding) -> bool:
+    """Whether a runtime array lets the shader see all of a larger buffer."""
+    return any(map(runtime_array, binding._views))
+
+
+def is_array(binding: Binding) -> bool:
+    """Whether it is an array of descriptors, be it of one."""
+    return any(declaration.array for declaration in binding._declarations)
 
 
 def is_block(binding: Binding) -> bool:
@@ -98,7 +107,7 @@ def range_limit(binding: Binding) -> str:
 
 def is_unbounded(binding: Binding) -> bool:
     """Whether the shader leaves the length of the descriptor array open."""
-    return any(None in declaration.array for declaration in binding._declarations)
+    return any(None in declaration.array for declaration in declarations_of(binding))
 
 
 def label(binding: Binding) -> str:
@@ -113,7 +122,7 @@ def spellings(binding: Binding) -> tuple[Key, ...]:
 
 def members_for(binding: Binding, key: object) -> tuple[Member, ...]:
     """The block as seen under a name: aliases of one binding may lay it out differently."""
-    for members, declarations in binding._views.items():
+    for members, declarations in views_of(binding).items():
         if any(key in (declaration.name, declaration.block_name) for declaration in declarations):
             return members
     return binding.members
@@ -157,7 +166,7 @@ def with_options(binding: Binding, dynamic: bool, count: object) -> Binding:
     if count is not None:
         if binding.count is not None:
             raise LayoutError(f"counts is for unbounded arrays, and the shader gives {label(binding)} {binding.count}.")
-        least = max(_count(declaration) or 1 for declaration in binding._declarations)
+        least = max(_count(declaration) or 1 for declaration in declarations_of(binding))
         try:
             binding = replace(binding, count=whole_number(f"The count of {label(binding)}", count, least))
         except BindError as error:

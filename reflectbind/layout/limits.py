@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from reflectbind.layout.bindings import label, pool_sizes, range_limit
-from reflectbind.layout.program import Program, set_count
+from reflectbind.layout.program import LinkedProgram, set_count
 from reflectbind.layout.push import push_ranges
 from reflectbind.shader.members import column_count, locations_per_column
 from reflectbind.shader.model import Stage, Variable
@@ -42,21 +42,21 @@ GUARANTEED = {
 }
 
 
-def exceeded(program: Program, limit: Callable[[str], int]) -> Iterator[tuple[str, int, str]]:
+def exceeded(program: LinkedProgram, limit: Callable[[str], int]) -> Iterator[tuple[str, int, str]]:
     """Each limit that the program is over: its name, its value, and what the program needs."""
     for name, amount, what in _demands(program):
         if amount > limit(name):
             yield name, limit(name), what.format(f"{amount:,}")
 
 
-def _demands(program: Program) -> Iterator[tuple[str, int, str]]:
+def _demands(program: LinkedProgram) -> Iterator[tuple[str, int, str]]:
     yield "maxBoundDescriptorSets", set_count(program), "{} descriptor sets"
     push_end = max((r.offset + r.size for r in push_ranges(program.push_constants)), default=0)
     yield "maxPushConstantsSize", push_end, "{} bytes of push constants"
     bindings = list(program.bindings.values())
     for binding in bindings:
         yield range_limit(binding), binding.size, "{} bytes in " + label(binding).replace("{", "{{").replace("}", "}}")
-    for stage in program._stages:
+    for stage in program.shaders:
         sizes = pool_sizes(binding for binding in bindings if stage.stage in binding.stages)
         for kind, types in _COUNTED.items():
             count = sum(sizes.get(type, 0) for type in types)

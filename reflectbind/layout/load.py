@@ -1,38 +1,20 @@
 """From files and options to a Program."""
 
-import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from reflectbind.errors import CompileError, Error, LayoutError, columns, did_you_mean, plain
 from reflectbind.layout.interface import can_link
-from reflectbind.layout.names import Key
-from reflectbind.layout.program import Program, link
+from reflectbind.layout.program import LinkedProgram, link
+from reflectbind.layout.request import Request
 from reflectbind.shader import compiler
 from reflectbind.shader.module import EntryPoint, Module
 from reflectbind.shader.reflect import constant_ids, parse, reflect
-from reflectbind.shader.source import EXTENSIONS, SPIRV_MAGIC, Source, StrPath, decode, read_file, stage_of, tidy
+from reflectbind.shader.source import EXTENSIONS, SPIRV_MAGIC, Source, decode, read_file, stage_of, tidy
 from reflectbind.shader.unit import Unit, gather
 
 Files = dict[Path, bytes | None]
-
-
-@dataclass(frozen=True)
-class Request:
-    """`load`'s arguments, checked and kept so that a program can be loaded again."""
-
-    stages: tuple[Path | Source, ...]
-    flags: tuple[str, ...]
-    include: tuple[Path, ...]
-    constants: Mapping[Any, object]
-    dynamic: tuple[Key, ...]
-    counts: Mapping[Any, object]
-    optimize: bool
-    entry_points: tuple[str, ...]
-    strict: bool  # whether every option must name something; `check` and `diff` give the same ones to many programs
-    folder: Path  # the working directory that the paths were relative to
 
 
 class _Compiled(NamedTuple):
@@ -42,57 +24,7 @@ class _Compiled(NamedTuple):
     precompiled: bool
 
 
-def load(
-    *stages: StrPath | Source,
-    defines: Mapping[str, object] | None = None,
-    include: Iterable[StrPath] | StrPath = (),
-    constants: Mapping[Any, bool | int | float] | None = None,
-    dynamic: Iterable[Key] | str = (),
-    counts: Mapping[Any, int] | None = None,
-    optimize: bool = False,
-    target: str = "vulkan1.2",
-    entry_point: Iterable[str] | str = (),
-) -> Program:
-    """Compile, reflect and link the stages of one program. Needs no device.
-
-    A stage is a path to GLSL or SPIR-V, or a `Source`. The options carry what a shader cannot say:
-    specialization `constants` by name or id, which buffers are `dynamic`, the `counts` of unbounded
-    descriptor arrays, and the `entry_point` (or several) to take from a module that has a choice.
-    """
-    request = make_request(stages, defines, include, constants, dynamic, counts, optimize, target, entry_point)
-    return load_request(request, {})
-
-
-def make_request(
-    stages: Sequence[object],
-    defines: Mapping[str, object] | None = None,
-    include: object = (),
-    constants: object = None,
-    dynamic: object = (),
-    counts: object = None,
-    optimize: bool = False,
-    target: str = "vulkan1.2",
-    entry_point: object = (),
-    strict: bool = True,
-) -> Request:
-    """Check `load`'s arguments."""
-    if not stages:
-        raise CompileError("A program needs at least one stage: a shader's path, or an rb.Source.")
-    return Request(
-        stages=tuple(stage if isinstance(stage, Source) else _path(stage, "A stage") for stage in stages),
-        flags=compiler.flags(defines, target),
-        include=tuple(_path(folder, "An include folder") for folder in _several(include)),
-        constants=_mapping(constants, "constants"),
-        dynamic=_several(dynamic),
-        counts=_mapping(counts, "counts"),
-        optimize=optimize,
-        entry_points=_several(entry_point),
-        strict=strict,
-        folder=Path.cwd(),
-    )
-
-
-def load_request(request: Request, files: Files) -> Program:
+def load_request(request: Request, files: Files) -> LinkedProgram:
     """Load one program. Even if that fails, `files` gains what was read."""
     (result,) = load_all([request], [files])
     if isinstance(result, Error):
@@ -100,7 +32,7 @@ def load_request(request: Request, files: Files) -> Program:
     return result
 
 
-def load_all(requests: Sequence[Request], files: Sequence[Files]) -> list[Program | Error]:
+def load_all(requests: Sequence[Request], files: Sequence[Files]) -> list[LinkedProgram | Error]:
     """Load programs that share their flags, in one run of the compiler."""
     inputs = [[_attempt_read(stage, r, seen) for stage in r.stages] for r, seen in zip(requests, files, strict=True)]
     units = [item for items in inputs for item in items if isinstance(item, Unit)]
@@ -119,7 +51,7 @@ def load_all(requests: Sequence[Request], files: Sequence[Files]) -> list[Progra
         assert isinstance(item, Unit) and isinstance(code, bytes) and isinstance(runnable, bytes)
         return _Compiled(item.name, parse(code, item.name), runnable, precompiled=False)
 
-    results: list[Program | Error] = []
+    results: list[LinkedProgram | Error] = []
     for request, items, seen in zip(requests, inputs, files, strict=True):
         errors = [str(e) for item in items if isinstance(e := executed.get(id(item), item), Error)]
         try:
@@ -148,7 +80,7 @@ def _attempt_read(stage: Path | Source, request: Request, files: Files) -> Unit 
         return error
 
 
-def _link(compiled: list[_Compiled], request: Request, files: Files) -> Program:
+def _link(compiled: list[_Compiled], request: Request, files: Files) -> LinkedProgram:
     known = [constant_ids(item.module) for item in compiled]
     everywhere = sorted({constant for ids in known for constant in ids}, key=lambda constant: constant[::-1])
     for key in request.constants if request.strict else ():
@@ -180,22 +112,3 @@ def _entry_points(item: _Compiled, wanted: tuple[str, ...]) -> list[EntryPoint]:
             f"{item.file} has several entry points. Choose with entry_point=..., or --entry-point:{listed}"
         )
     return chosen
-
-
-def _path(given: object, what: str) -> Path:
-    if not isinstance(given, str | os.PathLike):
-        raise CompileError(f"{what} is given as a path, not as {type(given).__name__}.")
-    return Path(os.fsdecode(given))
-
-
-def _several(given: object) -> tuple[Any, ...]:
-    if given is None:
-        return ()
-    is_place = isinstance(given, tuple) and [type(part) for part in given] == [int, int]
-    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) and not is_place else (given,)
-
-
-def _mapping(given: object, option: str) -> dict[Any, object]:
-    if not isinstance(given, Mapping | None):
-        raise LayoutError(f"{option} takes a dictionary by name, not {given!r}.")
-    return dict(given or {})

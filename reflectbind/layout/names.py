@@ -33,7 +33,7 @@ class Names(Mapping[Key, T], Generic[T]):
     def __getitem__(self, key: Key) -> T:
         indices = self._matches(key)
         if len(indices) != 1:
-            raise UnknownNameError(self._complaint(key))
+            raise UnknownNameError(complaint(self, key))
         return self._items[indices[0]][0]
 
     def __contains__(self, key: object) -> bool:
@@ -48,14 +48,6 @@ class Names(Mapping[Key, T], Generic[T]):
     def __repr__(self) -> str:
         return f"<{self._noun}s of {self._owner}>{self._table()}"
 
-    def _spellings(self, key: Key) -> tuple[Key, ...]:
-        """Every key that means the same as this one."""
-        return self._exact[self._indices[key][0]]
-
-    def _all_spellings(self) -> Iterator[Key]:
-        """Every key that names exactly one item."""
-        return (spelling for spellings in self._exact for spelling in spellings)
-
     def _matches(self, key: object) -> list[int]:
         try:
             return self._indices.get(key, [])  # type: ignore[call-overload, no-any-return]
@@ -65,11 +57,6 @@ class Names(Mapping[Key, T], Generic[T]):
     def _table(self) -> str:
         return columns((str(key), *row) for key, (_, _, row) in zip(self, self._items, strict=True))
 
-    def _complaint(self, key: Key) -> str:
-        """Why a key does not name exactly one item."""
-        indices = self._matches(key)
-        return self._ambiguous(key, indices) if indices else self._unknown(key)
-
     def _unknown(self, key: object) -> str:
         hint = self._hints.get(str(key)) or did_you_mean(key, self._indices)
         return f"{self._owner} has no {self._noun} {key!r}.{hint}{self._table() or ' It declares none.'}"
@@ -77,6 +64,22 @@ class Names(Mapping[Key, T], Generic[T]):
     def _ambiguous(self, key: Key, indices: list[int]) -> str:
         rows = ((" or ".join(map(repr, self._exact[i])), *self._items[i][2]) for i in indices)
         return f"{key!r} names more than one {self._noun} of {self._owner}. Use an exact spelling:{columns(rows)}"
+
+
+def synonyms(names: Names[Any], key: Key) -> tuple[Key, ...]:
+    """Every key that means the same as this one."""
+    return names._exact[names._indices[key][0]]
+
+
+def all_spellings(names: Names[Any]) -> Iterator[Key]:
+    """Every key that names exactly one item."""
+    return (spelling for spellings in names._exact for spelling in spellings)
+
+
+def complaint(names: Names[Any], key: Key) -> str:
+    """Why a key does not name exactly one item."""
+    indices = names._matches(key)
+    return names._ambiguous(key, indices) if indices else names._unknown(key)
 
 
 def merged(call: str, mapping: object, keywords: dict[str, Any]) -> dict[Any, Any]:

@@ -1,26 +1,24 @@
-"""The Program: linked stages, and everything Vulkan needs to know about them."""
+"""Linked stages, and everything Vulkan needs to know about them."""
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any
 
-from reflectbind.errors import LayoutError, UnknownNameError, choose
+from reflectbind.errors import LayoutError, UnknownNameError
 from reflectbind.layout.bindings import Binding, label, merge_bindings, spellings, summary, with_options
 from reflectbind.layout.interface import connect
 from reflectbind.layout.names import Key, Names
 from reflectbind.layout.push import PushBlock, PushMember, push_blocks, push_members
+from reflectbind.layout.request import Request
 from reflectbind.shader.model import Constant, Member, Stage, Variable
-
-if TYPE_CHECKING:
-    from reflectbind.layout.load import Request
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Program:
-    """The reflected interface of one pipeline. Made by `load`; immutable."""
+class LinkedProgram:
+    """The reflected interface of one pipeline. `stages` has the names of its `shaders`."""
 
     stages: tuple[str, ...]
     bindings: Names[Binding]
@@ -30,20 +28,17 @@ class Program:
     constants: tuple[Constant, ...]
     workgroup_size: tuple[int, ...] | None
     warnings: tuple[str, ...]
-    _title: str
-    _stages: tuple[Stage, ...]
-    _push_members: Names[PushMember]
-    _request: "Request"
-    _files: Mapping[Path, bytes | None] = field(default_factory=dict)
-
-    # Reports are a layer above this one; the package's __init__ connects them.
-    _reports: ClassVar[Callable[[], Any]]
+    title: str
+    shaders: tuple[Stage, ...]
+    push_members: Names[PushMember]
+    request: Request
+    files: Mapping[Path, bytes | None] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """What `reflectbind inspect --json` prints."""
         return {
             "schema": 1,
-            "stages": [_pick(stage, "stage file entry_point") for stage in self._stages],
+            "stages": [_pick(stage, "stage file entry_point") for stage in self.shaders],
             "bindings": [
                 _pick(binding, "set binding name names type count stages used access size members")
                 for binding in self.bindings.values()
@@ -56,26 +51,13 @@ class Program:
             "warnings": list(self.warnings),
         }
 
-    def spirv(self, stage: str) -> bytes:
-        """A stage's compiled code, for making a VkShaderModule of your own."""
-        return choose("stage", stage, {each.stage: each.code for each in self._stages})
 
-    def __repr__(self) -> str:
-        return f"<Program {self._title}>"
-
-    def __rich__(self) -> Any:
-        return Program._reports().report(self)
-
-    def _repr_html_(self) -> str:
-        return str(Program._reports().html(self))
-
-
-def set_count(program: Program) -> int:
+def set_count(program: LinkedProgram) -> int:
     """How many set layouts the pipeline layout has; gaps count, as empty ones."""
     return max((binding.set for binding in program.bindings.values()), default=-1) + 1
 
 
-def sets(program: Program) -> list[list[Binding]]:
+def sets(program: LinkedProgram) -> list[list[Binding]]:
     """The bindings of each set."""
     grouped: list[list[Binding]] = [[] for _ in range(set_count(program))]
     for binding in program.bindings.values():
@@ -83,22 +65,22 @@ def sets(program: Program) -> list[list[Binding]]:
     return grouped
 
 
-def vertex_inputs(program: Program) -> tuple[Variable, ...]:
+def vertex_inputs(program: LinkedProgram) -> tuple[Variable, ...]:
     """The inputs that vertex buffers feed."""
     return program.inputs if program.stages[0] == "vertex" else ()
 
 
-def require_counts(program: Program) -> None:
+def require_counts(program: LinkedProgram) -> None:
     """A layout cannot be made while an array is unbounded."""
     for key, binding in program.bindings.items():
         if binding.count is None:
             raise LayoutError(
-                f"{label(binding)} is an unbounded array in {program._title}. Say how many descriptors it holds, "
+                f"{label(binding)} is an unbounded array in {program.title}. Say how many descriptors it holds, "
                 f"as in counts={{{key!r}: 16}}, or --count on the command line."
             )
 
 
-def link(stages: Sequence[Stage], request: "Request", files: Mapping[Path, bytes | None]) -> Program:
+def link(stages: Sequence[Stage], request: Request, files: Mapping[Path, bytes | None]) -> LinkedProgram:
     """Merge stages, and apply the request's `dynamic` and `counts`."""
     warnings: list[str] = []
     ordered = connect(stages, warnings)
@@ -112,7 +94,7 @@ def link(stages: Sequence[Stage], request: "Request", files: Mapping[Path, bytes
         raise LayoutError(str(error)) from None
     bindings = [with_options(b, b in dynamic, counts.get(id(b))) for b in declared.values()]
     constants = {(c.id, c.name): c for stage in reversed(ordered) for c in stage.constants}
-    return Program(
+    return LinkedProgram(
         stages=tuple(stage.stage for stage in ordered),
         bindings=_named(title, bindings, pushed),
         push_constants=push_blocks(ordered),
@@ -121,11 +103,11 @@ def link(stages: Sequence[Stage], request: "Request", files: Mapping[Path, bytes
         constants=tuple(constants[key] for key in sorted(constants)),
         workgroup_size=next((stage.workgroup_size for stage in ordered if stage.workgroup_size), None),
         warnings=tuple(dict.fromkeys(warnings)),
-        _title=title,
-        _stages=ordered,
-        _push_members=pushed,
-        _request=request,
-        _files=files,
+        title=title,
+        shaders=ordered,
+        push_members=pushed,
+        request=request,
+        files=files,
     )
 
 

@@ -15,8 +15,9 @@ from rich.text import Text
 from reflectbind.errors import CompileError, Error, plain, plural
 from reflectbind.layout import limits
 from reflectbind.layout.bindings import label
-from reflectbind.layout.load import Request, load_all
-from reflectbind.layout.program import Program
+from reflectbind.layout.load import load_all
+from reflectbind.layout.program import LinkedProgram
+from reflectbind.layout.request import Request
 from reflectbind.report import discovery
 from reflectbind.report.padding import savings
 from reflectbind.shader.source import stage_of
@@ -115,9 +116,9 @@ def _errors(file: str, error: Error) -> Iterator[Finding]:
             yield Finding("error", file, None, message.removeprefix(f"{file}: "))
 
 
-def _warnings(program: Program) -> Iterator[Finding]:
-    files = {stage.stage: stage.file for stage in program._stages}
-    first = program._stages[0].file
+def _warnings(program: LinkedProgram) -> Iterator[Finding]:
+    files = {stage.stage: stage.file for stage in program.shaders}
+    first = program.shaders[0].file
     for warning in program.warnings:
         yield Finding("warning", first, None, warning)
     for name, limit, need in limits.exceeded(program, limits.GUARANTEED.__getitem__):

@@ -10,7 +10,8 @@ from rich.console import Group
 from rich.text import Text
 
 from reflectbind.errors import Error, plain, plural
-from reflectbind.layout.program import Program
+from reflectbind.layout.bindings import declarations_of
+from reflectbind.layout.program import LinkedProgram
 from reflectbind.report.tables import heading, table
 from reflectbind.shader.model import MAX_SET, brackets
 from reflectbind.shader.source import decode, read_file
@@ -55,11 +56,11 @@ class Difference:
         return Group(table("host what change", rows), *map(Text, sets), heading(summary))
 
 
-def interface(program: Program) -> Json:
+def interface(program: LinkedProgram) -> Json:
     """The JSON of a program, plus the image types that the schema leaves out."""
     result = program.to_dict()
     for entry, binding in zip(result["bindings"], program.bindings.values(), strict=True):
-        images = (each.image for each in binding._declarations if each.image)
+        images = (each.image for each in declarations_of(binding) if each.image)
         entry["image"] = [" ".join(filter(None, (i.kind, i.format or i.sampled, "shadow" * i.shadow))) for i in images][
             :1
         ]

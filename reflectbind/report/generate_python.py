@@ -5,8 +5,8 @@ import keyword
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from reflectbind.layout.names import Names
-from reflectbind.layout.program import Program
+from reflectbind.layout.names import Names, all_spellings
+from reflectbind.layout.program import LinkedProgram
 from reflectbind.report.records import Field, Namer, Record, Records, remark
 
 _OWN_NAMES = ("Any", "Bindings", "PushConstants", "TypedDict", "np")
@@ -22,11 +22,11 @@ from typing import Any, TypedDict
 import numpy as np'''
 
 
-def generate(program: Program) -> str:
+def generate(program: LinkedProgram) -> str:
     """The module."""
     namer = Namer(lambda name: keyword.iskeyword(name) or name in _OWN_NAMES)
     records = Records(program, namer)
-    parts = [_PRELUDE.format(remark(program._title)), *map(_dtype, records.ordered)]
+    parts = [_PRELUDE.format(remark(program.title)), *map(_dtype, records.ordered)]
     for block in records.blocks:
         lines = [f"# {block.name}: {block.place}"]
         if element := block.element:
@@ -36,7 +36,7 @@ def generate(program: Program) -> str:
         lines.append(_typed_dict(namer(f"{block.name}Values"), (member.name for member in block.members)))
         parts.append("\n".join(lines))
     parts.append(_typed_dict("Bindings", _spellings(program.bindings)))
-    parts.append(_typed_dict("PushConstants", (s for s in _spellings(program._push_members) if "@" not in s)))
+    parts.append(_typed_dict("PushConstants", (s for s in _spellings(program.push_members) if "@" not in s)))
     return "\n\n".join(parts) + "\n"
 
 
@@ -61,7 +61,7 @@ def _dtype(record: Record) -> str:
 
 
 def _spellings(names: Names[Any]) -> Iterator[str]:
-    return (spelling for spelling in names._all_spellings() if isinstance(spelling, str))
+    return (spelling for spelling in all_spellings(names) if isinstance(spelling, str))
 
 
 def _typed_dict(name: str, keys: Iterable[str]) -> str:

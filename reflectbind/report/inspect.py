@@ -7,9 +7,9 @@ from rich.console import Console, Group, RenderableType
 from rich.text import Text
 
 from reflectbind.errors import plural
-from reflectbind.layout.bindings import Binding, pool_sizes
+from reflectbind.layout.bindings import Binding, declarations_of, pool_sizes, views_of
 from reflectbind.layout.blocks import Members, runtime_array
-from reflectbind.layout.program import Program, sets, vertex_inputs
+from reflectbind.layout.program import LinkedProgram, sets, vertex_inputs
 from reflectbind.layout.push import push_ranges
 from reflectbind.layout.vertex import attributes_of, packed
 from reflectbind.report.tables import Cell, heading, table
@@ -18,14 +18,14 @@ from reflectbind.shader.model import Member, block_size, brackets
 _Parts = Iterator[RenderableType]
 
 
-def report(program: Program) -> Group:
+def report(program: LinkedProgram) -> Group:
     """Everything derived from a program, for a rich console."""
-    stages = (s.stage if s.entry_point == "main" else f"{s.stage} ({s.entry_point})" for s in program._stages)
+    stages = (s.stage if s.entry_point == "main" else f"{s.stage} ({s.entry_point})" for s in program.shaders)
     detail = ", ".join(stages)
     if program.workgroup_size:
         detail += ", workgroup " + " x ".join(map(str, program.workgroup_size))
     return Group(
-        Text.assemble((program._title, "bold magenta"), (f"  {detail}", "dim")),
+        Text.assemble((program.title, "bold magenta"), (f"  {detail}", "dim")),
         *_sets(program),
         *_push_constants(program),
         *_interface(program),
@@ -35,7 +35,7 @@ def report(program: Program) -> Group:
     )
 
 
-def html(program: Program) -> str:
+def html(program: LinkedProgram) -> str:
     """The report for a notebook."""
     console = Console(file=io.StringIO(), record=True, width=100, force_jupyter=False)
     console.print(report(program))
@@ -46,7 +46,7 @@ def _name(name: str, used: bool = True) -> Text:
     return Text.assemble((name or "(unnamed)", "cyan"), ("" if used else " (unused)", "yellow"))
 
 
-def _sets(program: Program) -> _Parts:
+def _sets(program: LinkedProgram) -> _Parts:
     if not program.bindings:
         yield heading("No descriptor sets")
     for number, bindings in enumerate(sets(program)):
@@ -63,7 +63,7 @@ def _sets(program: Program) -> _Parts:
 
 def _type(binding: Binding) -> str:
     text = binding.type.replace("_", " ")
-    if image := next((d.image for d in binding._declarations if d.image), None):
+    if image := next((d.image for d in declarations_of(binding) if d.image), None):
         traits = (
             image.kind not in ("2d", "buffer", "subpass") and image.kind.replace("_", " "),
             image.format or {"i": "int", "u": "uint"}.get(image.sampled),
@@ -77,7 +77,7 @@ def _type(binding: Binding) -> str:
 
 
 def _blocks(binding: Binding) -> _Parts:
-    for members, declarations in binding._views.items() if binding.members else ():
+    for members, declarations in views_of(binding).items() if binding.members else ():
         names = [name for each in declarations for name in (each.name, each.block_name) if name]
         size = plural(block_size(members), "byte")
         if tail := runtime_array(members):
@@ -117,9 +117,9 @@ def _strides(member: Member) -> str:
     return ", ".join(strides)
 
 
-def _push_constants(program: Program) -> _Parts:
+def _push_constants(program: LinkedProgram) -> _Parts:
     for block in program.push_constants:
-        declared = (stage.push_block for stage in program._stages if stage.stage in block.stages)
+        declared = (stage.push_block for stage in program.shaders if stage.stage in block.stages)
         used = {name for declaration in declared if declaration for name in declaration.used_members}
         unused = frozenset(member.name for member in block.members) - used
         ranges = (r for r in push_ranges(program.push_constants) if set(r.stages) & set(block.stages))
@@ -128,7 +128,7 @@ def _push_constants(program: Program) -> _Parts:
         yield table(">offset >size member type stride", _member_rows(block.members, block.offset, unused=unused))
 
 
-def _interface(program: Program) -> _Parts:
+def _interface(program: LinkedProgram) -> _Parts:
     if inputs := vertex_inputs(program):
         layout = packed(inputs)
         rows = (
@@ -143,13 +143,13 @@ def _interface(program: Program) -> _Parts:
             yield table(">location name type", ((v.location, _name(v.name), v.type) for v in variables))
 
 
-def _constants(program: Program) -> _Parts:
+def _constants(program: LinkedProgram) -> _Parts:
     if program.constants:
         yield heading("Specialization constants")
         yield table(">id name type >value", ((c.id, _name(c.name), c.type, str(c.value)) for c in program.constants))
 
 
-def _pool(program: Program) -> _Parts:
+def _pool(program: LinkedProgram) -> _Parts:
     if sizes := pool_sizes(program.bindings.values()):
         unbounded = {binding.type for binding in program.bindings.values() if binding.count is None}
         rows = ((t.replace("_", " "), f"{n} + unbounded" if t in unbounded else n) for t, n in sizes.items())

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from reflectbind.layout.bindings import views_of
 from reflectbind.layout.blocks import Members, round_up, runtime_array
-from reflectbind.layout.program import Program
+from reflectbind.layout.program import LinkedProgram
 from reflectbind.shader.model import Member, block_size, brackets, extent
 
 
@@ -75,7 +76,7 @@ class Namer:
 class Records:
     """The blocks of a program. `ordered` has every record after those it contains."""
 
-    def __init__(self, program: Program, name: Callable[[str], str]) -> None:
+    def __init__(self, program: LinkedProgram, name: Callable[[str], str]) -> None:
         self._name = name
         self._known: dict[tuple[str, int, tuple[Field, ...]], Record] = {}
         self.blocks = [self._block(*declared) for declared in _declared(program)]
@@ -127,13 +128,13 @@ class Records:
         return field._replace(name=member.name, offset=member.offset, comment=comment)
 
 
-def _declared(program: Program) -> Iterator[tuple[str, str, Members]]:
+def _declared(program: LinkedProgram) -> Iterator[tuple[str, str, Members]]:
     for binding in program.bindings.values():
-        for members, declarations in binding._views.items() if binding.members else ():
+        for members, declarations in views_of(binding).items() if binding.members else ():
             names = (name for each in declarations for name in (each.block_name, each.name) if name)
             name = next(names, f"Block_{binding.set}_{binding.binding}")
             yield name, f"set {binding.set}, binding {binding.binding}", members
-    pushed = {block.members: block for stage in reversed(program._stages) if (block := stage.push_block)}
+    pushed = {block.members: block for stage in reversed(program.shaders) if (block := stage.push_block)}
     for members, block in pushed.items():
         yield block.block_name or block.name or "Push", "push constants", members
 

@@ -5,7 +5,7 @@ import sys
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from reflectbind.layout.program import Program
+from reflectbind.layout.program import LinkedProgram
 from reflectbind.shader import cache
 
 if TYPE_CHECKING:
@@ -29,19 +29,25 @@ def show(renderable: object) -> None:
     _console().print(renderable, crop=False)
 
 
-def show_program(program: Program) -> None:
+def show_program(program: LinkedProgram) -> None:
     """Print the `inspect` report, from the cache if this program was shown like this before."""
     if sys.platform == "win32":  # its older consoles are coloured by calls, not by text
-        return show(program)
+        return show(_report(program))
     terminal = sys.stdout.isatty(), sys.stdout.encoding, width(), [os.environ.get(name) for name in _SETTINGS]
-    key = cache.key(_renderer(), terminal, program._stages, list(program.bindings.values()), program.warnings)
+    key = cache.key(_renderer(), terminal, program.shaders, list(program.bindings.values()), program.warnings)
     if (text := cache.fetch(key)) is None:
         console = _console()
         with console.capture() as capture:
-            console.print(program, crop=False)
+            console.print(_report(program), crop=False)
         cache.store({key: (text := capture.get().encode())})
     sys.stdout.write(text.decode())
     return None
+
+
+def _report(program: LinkedProgram) -> object:
+    from reflectbind.report.inspect import report
+
+    return report(program)
 
 
 def _console() -> "Console":

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Literal, get_args
 
 from reflectbind import tools
 from reflectbind.errors import CompileError
 from reflectbind.shader import cache
 from reflectbind.shader.unit import Unit
 
-TARGETS = ("vulkan1.0", "vulkan1.1", "vulkan1.2", "vulkan1.3", "vulkan1.4")
+TargetEnvironment = Literal["vulkan1.0", "vulkan1.1", "vulkan1.2", "vulkan1.3", "vulkan1.4"]
+TARGETS: tuple[str, ...] = get_args(TargetEnvironment)
 
 
 def flags(defines: Mapping[str, object] | None, target: str) -> tuple[str, ...]:

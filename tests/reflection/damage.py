@@ -11,6 +11,7 @@ from pathlib import Path
 from rich.console import Console
 
 import reflectbind as rb
+from reflectbind.program import linked
 from reflectbind.report import generate_c, generate_python
 
 AWKWARD = (0, 1, 2, 3, 4, 5, 32, 64, 255, 0xFFFF, 0x10000, 0x3FFFFF, 0x7FFFFFFF, 0xFFFFFFFF)
@@ -58,8 +59,8 @@ def main(folder, mutations):
             program.to_dict()
             if loaded % 4 == 0:
                 Console(file=io.StringIO()).print(program)
-                generate_c.generate(program)
-                generate_python.generate(program)
+                generate_c.generate(linked(program))
+                generate_python.generate(linked(program))
         print(loaded, refused)
 
 

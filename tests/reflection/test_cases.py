@@ -4,6 +4,7 @@ import pytest
 from kit import CASES, MODEL, refused
 
 import reflectbind as rb
+from reflectbind.layout.bindings import declarations_of
 from reflectbind.layout.blocks import sized_for
 from reflectbind.layout.packing import Packed
 from reflectbind.layout.program import sets
@@ -78,13 +79,13 @@ def test_the_model_program():
 def test_access_flags():
     bindings = case("access_flags.comp").bindings
     assert [b.access for b in bindings.values()] == ["read", "write", "read_write", "read", "write"]
-    assert bindings["before"]._declarations[0].image.format == "r32f"
+    assert declarations_of(bindings["before"])[0].image.format == "r32f"
 
 
 def test_aliased_binding():
     bindings = case("aliased_binding.comp").bindings
     assert bindings["words"] is bindings["quads"]
-    assert [offsets(view) for view in bindings["words"]._declarations] == [{"w": (0, 4)}, {"q": (0, 16)}]
+    assert [offsets(view) for view in declarations_of(bindings["words"])] == [{"w": (0, 4)}, {"q": (0, 16)}]
 
 
 def test_block_names():
@@ -106,7 +107,7 @@ def test_block_names():
 
 
 def test_image_kinds():
-    images = {name: binding._declarations[0].image for name, binding in case("image_kinds.frag").bindings.items()}
+    images = {name: declarations_of(binding)[0].image for name, binding in case("image_kinds.frag").bindings.items()}
     assert (images["tally"].format, images["trace"].format, images["earlier"].attachment_index) == ("r32ui", "rgba8", 1)
 
 

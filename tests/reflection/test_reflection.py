@@ -7,6 +7,7 @@ import pytest
 from kit import MODEL, assemble, comp, frag, glsl, glslc, python, refused, vert
 
 import reflectbind as rb
+from reflectbind.layout.bindings import declarations_of
 from reflectbind.shader.model import STAGES
 
 SSBO = "layout(binding=0) buffer Data { uint count; float sum; float v[]; } data;"
@@ -178,7 +179,7 @@ def test_hlsl_packs_into_the_padding_after_an_array(write):
 def test_static_use_of_a_buffer(main, used, written):
     helpers = "void set(out float x) { x = 1; } void direct() { data.count = 2; } void indirect() { direct(); }"
     binding = rb.load(comp(f"{SSBO} {helpers} void main() {{ {main} }}", "shader_atomic_float")).bindings["data"]
-    assert (binding.used, binding._declarations[0].written) == (used, written)
+    assert (binding.used, declarations_of(binding)[0].written) == (used, written)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,76 @@
+"""What a program is loaded from: its stages and options, checked."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from reflectbind.errors import CompileError, LayoutError
+from reflectbind.layout.names import Key
+from reflectbind.shader import compiler
+from reflectbind.shader.source import Source
+
+
+@dataclass(frozen=True)
+class Request:
+    """`load`'s arguments, checked and kept so that a program can be loaded again."""
+
+    stages: tuple[Path | Source, ...]
+    flags: tuple[str, ...]
+    include: tuple[Path, ...]
+    constants: Mapping[Any, object]
+    dynamic: tuple[Key, ...]
+    counts: Mapping[Any, object]
+    optimize: bool
+    entry_points: tuple[str, ...]
+    strict: bool  # whether every option must name something; `check` and `diff` give the same ones to many programs
+    folder: Path  # the working directory that the paths were relative to
+
+
+def make_request(
+    stages: Sequence[object],
+    defines: Mapping[str, object] | None = None,
+    include: object = (),
+    constants: object = None,
+    dynamic: object = (),
+    counts: object = None,
+    optimize: bool = False,
+    target: str = "vulkan1.2",
+    entry_point: object = (),
+    strict: bool = True,
+) -> Request:
+    """Check `load`'s arguments."""
+    if not stages:
+        raise CompileError("A program needs at least one stage: a shader's path, or an rb.Source.")
+    return Request(
+        stages=tuple(stage if isinstance(stage, Source) else _path(stage, "A stage") for stage in stages),
+        flags=compiler.flags(defines, target),
+        include=tuple(_path(folder, "An include folder") for folder in _several(include)),
+        constants=_mapping(constants, "constants"),
+        dynamic=_several(dynamic),
+        counts=_mapping(counts, "counts"),
+        optimize=optimize,
+        entry_points=_several(entry_point),
+        strict=strict,
+        folder=Path.cwd(),
+    )
+
+
+def _path(given: object, what: str) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise CompileError(f"{what} is given as a path, not as {type(given).__name__}.")
+    return Path(os.fsdecode(given))
+
+
+def _several(given: object) -> tuple[Any, ...]:
+    if given is None:
+        return ()
+    is_place = isinstance(given, tuple) and [type(part) for part in given] == [int, int]
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) and not is_place else (given,)
+
+
+def _mapping(given: object, option: str) -> dict[Any, object]:
+    if not isinstance(given, Mapping | None):
+        raise LayoutError(f"{option} takes a dictionary by name, not {given!r}.")
+    return dict(given or {})

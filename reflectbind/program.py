@@ -1,0 +1,110 @@
+"""`load`, and the Program that it gives: a linked program together with its report."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from reflectbind.errors import choose
+from reflectbind.layout.bindings import Binding
+from reflectbind.layout.load import load_request
+from reflectbind.layout.names import Key
+from reflectbind.layout.program import LinkedProgram
+from reflectbind.layout.push import PushBlock
+from reflectbind.layout.request import make_request
+from reflectbind.shader.compiler import TargetEnvironment
+from reflectbind.shader.model import Constant, Variable
+from reflectbind.shader.source import Source, StrPath
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Program:
+    """The reflected interface of one pipeline. Made by `load`; immutable."""
+
+    _linked: LinkedProgram
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """The names of its stages, in pipeline order."""
+        return self._linked.stages
+
+    @property
+    def bindings(self) -> Mapping[Key, Binding]:
+        """Its resources. It iterates over one name for each, and answers to all of them and to (set, binding)."""
+        return self._linked.bindings
+
+    @property
+    def push_constants(self) -> tuple[PushBlock, ...]:
+        """Its push constant blocks."""
+        return self._linked.push_constants
+
+    @property
+    def inputs(self) -> tuple[Variable, ...]:
+        """The inputs of its first stage, by location."""
+        return self._linked.inputs
+
+    @property
+    def outputs(self) -> tuple[Variable, ...]:
+        """The outputs of its last stage, by location."""
+        return self._linked.outputs
+
+    @property
+    def constants(self) -> tuple[Constant, ...]:
+        """Its specialization constants, with the values in force."""
+        return self._linked.constants
+
+    @property
+    def workgroup_size(self) -> tuple[int, ...] | None:
+        """The threads of one workgroup along x, y and z, if a stage has workgroups."""
+        return self._linked.workgroup_size
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What linking found to be legal, but rarely meant."""
+        return self._linked.warnings
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `reflectbind inspect --json` prints."""
+        return self._linked.to_dict()
+
+    def spirv(self, stage: str) -> bytes:
+        """A stage's compiled code, for making a VkShaderModule of your own."""
+        return choose("stage", stage, {shader.stage: shader.code for shader in self._linked.shaders})
+
+    def __repr__(self) -> str:
+        return f"<Program {self._linked.title}>"
+
+    def __rich__(self) -> object:
+        from reflectbind.report.inspect import report  # rich is slow to import
+
+        return report(self._linked)
+
+    def _repr_html_(self) -> str:
+        from reflectbind.report.inspect import html
+
+        return html(self._linked)
+
+
+def linked(program: Program) -> LinkedProgram:
+    """The inside of a Program, for the rest of the package."""
+    return program._linked
+
+
+def load(
+    *stages: StrPath | Source,
+    defines: Mapping[str, object] | None = None,
+    include: Iterable[StrPath] | StrPath = (),
+    constants: Mapping[Any, bool | int | float] | None = None,
+    dynamic: Iterable[Key] | str = (),
+    counts: Mapping[Any, int] | None = None,
+    optimize: bool = False,
+    target: TargetEnvironment = "vulkan1.2",
+    entry_point: Iterable[str] | str = (),
+) -> Program:
+    """Compile, reflect and link the stages of one program. Needs no device.
+
+    A stage is a path to GLSL or SPIR-V, or a `Source`. The options carry what a shader cannot say:
+    specialization `constants` by name or id, which buffers are `dynamic`, the `counts` of unbounded
+    descriptor arrays, and the `entry_point` (or several) to take from a module that has a choice.
+    """
+    request = make_request(stages, defines, include, constants, dynamic, counts, optimize, target, entry_point)
+    return Program(load_request(request, {}))
