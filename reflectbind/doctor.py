@@ -108,13 +108,13 @@ def _reflector() -> str:
 
 
 def _loader() -> str:
-    from reflectbind.gpu.instance import loader, version_text
+    from reflectbind.gpu.driver.instance import loader, version_text
 
     return f"Vulkan {version_text(loader().fetch('vkEnumerateInstanceVersion', 'uint32_t'))}\n{_location('libvulkan')}"
 
 
 def _validation() -> str:
-    from reflectbind.gpu.instance import VALIDATION_LAYER, Instance, layers, version_text
+    from reflectbind.gpu.driver.instance import VALIDATION_LAYER, Instance, layers, version_text
 
     if VALIDATION_LAYER not in layers():
         raise DeviceError(f"Device(validation=True) needs the Khronos layer. {tools.install_hint('validation')}")
@@ -129,7 +129,7 @@ def _validation() -> str:
 
 
 def _driver(result: Examination) -> str:
-    from reflectbind.gpu.instance import Instance, version_text
+    from reflectbind.gpu.driver.instance import Instance, version_text
 
     instance = Instance(validation=False)
     try:

@@ -48,7 +48,8 @@ need_project() {
         say "Creating a virtual environment in .venv"
         "$python" -m venv "$VENV"
     fi
-    inputs=$(cat pyproject.toml setup.py reflectbind/*/*.{pyx,pxd} reflectbind/shader/_spvc_build.py | cksum)
+    inputs=$(find pyproject.toml setup.py reflectbind -name '*.toml' -o -name setup.py -o -name '*.pyx' -o -name '*.pxd' \
+        -o -name _spvc_build.py | sort | xargs cat | cksum)
     if [[ $(cat "$stamp" 2>/dev/null) != "$inputs" || ! -f reflectbind/shader/_spvc.py ]]; then
         say "Building and installing reflectbind${1:-}"
         "$VENV/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".${1:-}"

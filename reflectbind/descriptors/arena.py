@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from reflectbind.descriptors import slots
-from reflectbind.descriptors.api import address, ffi, vk
-from reflectbind.descriptors.objects import Objects, Owner
 from reflectbind.layout.blocks import round_up
 from reflectbind.layout.values import Array
+from reflectbind.vulkan.loader import address, ffi, vk
+from reflectbind.vulkan.objects import Objects, Owner
 
 CHUNK_SIZE = 1 << 20
 _PATIENCE = 8  # frames for which a chunk may lie unused

@@ -4,17 +4,17 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple, NoReturn, Self
 
 from reflectbind.descriptors import core
-from reflectbind.descriptors.api import Handle, address, ffi, vk
 from reflectbind.descriptors.frame import Caches, FrameSets
 from reflectbind.descriptors.handles import Handles, handle_value
 from reflectbind.descriptors.layouts import Layouts, PushConstantRange
-from reflectbind.descriptors.objects import Objects
 from reflectbind.descriptors.table import Table
 from reflectbind.descriptors.view import Bindings
 from reflectbind.errors import BindError, DeviceError
 from reflectbind.layout.program import vertex_inputs
 from reflectbind.layout.vertex import packed
 from reflectbind.program import Program, linked
+from reflectbind.vulkan.loader import Handle, address, ffi, vk
+from reflectbind.vulkan.objects import Objects
 
 
 class VertexBinding(NamedTuple):

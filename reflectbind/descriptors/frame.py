@@ -6,12 +6,13 @@ from weakref import WeakSet
 
 from reflectbind.descriptors import sets
 from reflectbind.descriptors.allocator import Allocator
-from reflectbind.descriptors.api import VulkanError, ffi, vk
 from reflectbind.descriptors.arena import Arena
 from reflectbind.descriptors.layouts import SetLayout, SetWriter
-from reflectbind.descriptors.objects import Objects, Owner
 from reflectbind.errors import DeviceError
 from reflectbind.layout.bindings import DESCRIPTOR_TYPES
+from reflectbind.vulkan.functions import VulkanError
+from reflectbind.vulkan.loader import ffi, vk
+from reflectbind.vulkan.objects import Objects, Owner
 
 _POOL_FULL = (vk.VK_ERROR_OUT_OF_POOL_MEMORY, vk.VK_ERROR_FRAGMENTED_POOL)
 _ALWAYS_KEPT = 4096

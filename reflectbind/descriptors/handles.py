@@ -3,12 +3,12 @@
 from typing import Any
 
 from reflectbind.descriptors import checks
-from reflectbind.descriptors.api import address, ffi, vk
 from reflectbind.descriptors.slots import Descriptors
 from reflectbind.errors import whole_number
 from reflectbind.layout.bindings import Binding, is_block, label
 from reflectbind.layout.names import Key
 from reflectbind.layout.packing import Packed
+from reflectbind.vulkan.loader import address, ffi, vk
 
 # descriptor type -> the handles it takes, and whether an image layout may follow them
 _FORMS = {

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar, cast
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
-from reflectbind.descriptors.objects import Objects, Owner
 from reflectbind.descriptors.slots import INFO_SIZE
 from reflectbind.errors import DeviceError
 from reflectbind.layout import limits
@@ -12,6 +11,7 @@ from reflectbind.layout.bindings import DESCRIPTOR_TYPES, Binding, pool_sizes
 from reflectbind.layout.program import LinkedProgram, require_counts, sets
 from reflectbind.layout.push import push_ranges
 from reflectbind.shader.model import stage_flags
+from reflectbind.vulkan.objects import Objects, Owner
 
 T = TypeVar("T", bound=Owner)
 

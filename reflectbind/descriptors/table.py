@@ -7,7 +7,6 @@ from typing import Any, NoReturn, Protocol, TypeGuard
 
 import numpy as np
 
-from reflectbind.descriptors.api import address, vk
 from reflectbind.descriptors.checks import check_size, wrong_kind
 from reflectbind.descriptors.core import BindState
 from reflectbind.descriptors.fields import Field
@@ -35,6 +34,7 @@ from reflectbind.layout.packing import Packed, unpack
 from reflectbind.layout.program import LinkedProgram, sets
 from reflectbind.layout.push import push_ranges, push_updates
 from reflectbind.shader.model import brackets, stage_flags
+from reflectbind.vulkan.loader import address, vk
 
 _MOST_REMEMBERED = 64  # slots per resource
 _MOST_HANDLES = 1 << 16  # foreign handles per slot

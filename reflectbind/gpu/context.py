@@ -8,22 +8,23 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
-from reflectbind.descriptors.api import Handle, VulkanError, address
 from reflectbind.descriptors.frame import Caches
 from reflectbind.descriptors.layouts import Layouts
-from reflectbind.descriptors.objects import Objects
 from reflectbind.errors import DeviceError
-from reflectbind.gpu.addresses import Addresses
-from reflectbind.gpu.features import Features
-from reflectbind.gpu.hazards import Usage
-from reflectbind.gpu.instance import Instance
-from reflectbind.gpu.memory import Allocation, Memory
-from reflectbind.gpu.queue import Queue
-from reflectbind.gpu.recorder import DrawDriver
+from reflectbind.gpu.commands.recorder import DrawDriver
+from reflectbind.gpu.driver.features import Features
+from reflectbind.gpu.driver.instance import Instance
+from reflectbind.gpu.driver.memory import Allocation, Memory
+from reflectbind.gpu.resources.addresses import Addresses
+from reflectbind.gpu.timeline.hazards import Usage
+from reflectbind.gpu.timeline.queue import Queue
+from reflectbind.vulkan.functions import VulkanError
+from reflectbind.vulkan.loader import Handle, address
+from reflectbind.vulkan.objects import Objects
 
 if TYPE_CHECKING:
-    from reflectbind.gpu.pipeline import Pipeline
-    from reflectbind.gpu.recording import Recording
+    from reflectbind.gpu.pipelines.pipeline import Pipeline
+    from reflectbind.gpu.timeline.recording import Recording
 
 _MOST_PENDING = 64 << 20
 _open: "WeakSet[Context]" = WeakSet()

@@ -6,22 +6,22 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Self
 
 from reflectbind.errors import BindError, DeviceError, did_you_mean
-from reflectbind.gpu.buffer import Buffer, raw_buffer
-from reflectbind.gpu.commands import Commands, Recorded
+from reflectbind.gpu.commands.commands import Commands, Recorded
 from reflectbind.gpu.context import Context
-from reflectbind.gpu.image import Image, image_from, storage_image
-from reflectbind.gpu.mesh import Mesh
-from reflectbind.gpu.pipeline import Pipeline
-from reflectbind.gpu.sampler import Sampler
+from reflectbind.gpu.pipelines.pipeline import Pipeline
+from reflectbind.gpu.pipelines.variants import FixedState
+from reflectbind.gpu.resources.buffer import Buffer, raw_buffer
+from reflectbind.gpu.resources.image import Image, image_from, storage_image
+from reflectbind.gpu.resources.mesh import Mesh
+from reflectbind.gpu.resources.sampler import Sampler
+from reflectbind.gpu.resources.target import Target
 from reflectbind.gpu.signatures import shows_signature
-from reflectbind.gpu.target import Target
-from reflectbind.gpu.variants import FixedState
 from reflectbind.layout.values import Array
 from reflectbind.program import Program, linked, load
 from reflectbind.shader.source import Source, StrPath
 
 if TYPE_CHECKING:
-    from reflectbind.gpu.window import Window
+    from reflectbind.gpu.window.window import Window
 
 _COUNTED = {
     "buffers": "Buffer",
@@ -154,7 +154,7 @@ class Device:
     ) -> "Window":
         """A resizable window. `format`, `depth` and `samples` are as for a target."""
         try:
-            from reflectbind.gpu.window import Window
+            from reflectbind.gpu.window.window import Window
         except (ImportError, OSError) as error:
             raise DeviceError(f"Cannot load GLFW ({error}). Draw offscreen with gpu.target() instead.") from None
         options = {"format": format, "depth": depth, "samples": samples}

@@ -13,7 +13,7 @@ from kit import MODEL, comp, dispatch, paint, painter, probe, solid
 
 import reflectbind as rb
 from reflectbind.descriptors.allocator import Allocator
-from reflectbind.gpu import memory
+from reflectbind.gpu.driver import memory
 
 PAIR = """layout(binding=0) uniform A { float a; }; layout(binding=1) uniform B { float b; };
     layout(push_constant) uniform P { uint i; }; layout(location=0) out vec3 tint;

@@ -8,8 +8,9 @@ import pytest
 from kit import CASES, MODEL, ROOT, SCREEN, comp, dispatch, glsl, probe, python, refused
 
 import reflectbind as rb
-from reflectbind.descriptors.api import Functions, ffi, vk
-from reflectbind.gpu import features
+from reflectbind.gpu.driver import features
+from reflectbind.vulkan.functions import Functions
+from reflectbind.vulkan.loader import ffi, vk
 
 CREATING = ("vkCreate", "vkAllocate", "vkMapMemory", "vkBind")
 

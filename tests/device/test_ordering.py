@@ -7,7 +7,7 @@ import pytest
 from kit import SHADERS, comp, dispatch, paint, painter, probe, refused, solid
 
 import reflectbind as rb
-from reflectbind.gpu import barriers
+from reflectbind.gpu.timeline import barriers
 
 STEP = comp("""layout(binding=0) readonly buffer A { uint a; }; layout(binding=1) buffer B { uint b; };
     void main() { b = 10 * b + a; }""")

@@ -9,7 +9,8 @@ import pytest
 from kit import ROOT, SCREEN, glsl, painter, python, refused, solid
 from PIL import ImageGrab
 
-from reflectbind.descriptors.api import VulkanError, vk
+from reflectbind.vulkan.functions import VulkanError
+from reflectbind.vulkan.loader import vk
 
 QUARTERS = "vec4(step(0.5, uv), 0.2, 1)"
 

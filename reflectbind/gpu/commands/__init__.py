@@ -1,0 +1,1 @@
+"""`cmd`: passes, draws, dispatches, transfers, queries and bundles."""

@@ -1,0 +1,1 @@
+"""The instance, adapter, features, limits and memory."""

@@ -1,0 +1,157 @@
+"""The Vulkan instance, its validation layer, and the choice of a physical device."""
+
+import logging
+import os
+from typing import Any, NamedTuple
+
+from reflectbind import tools
+from reflectbind.errors import DeviceError
+from reflectbind.vulkan.functions import Functions, VulkanError
+from reflectbind.vulkan.loader import Handle, ffi, vk
+
+VALIDATION_LAYER = "VK_LAYER_KHRONOS_validation"
+VULKAN_1_3 = 1 << 22 | 3 << 12
+DEVICE_KINDS = ("other", "integrated", "discrete", "virtual", "software")  # by VkPhysicalDeviceType
+_PREFERENCE = ("discrete", "integrated", "virtual", "software", "other")
+_PORTABILITY = "VK_KHR_portability_enumeration"  # without it, the loader hides MoltenVK
+_SURFACES = ("KHR_surface", "KHR_xcb_surface", "KHR_xlib_surface", "KHR_win32_surface", "EXT_metal_surface")
+
+log = logging.getLogger("reflectbind.validation")
+
+
+class Adapter(NamedTuple):
+    """A physical device."""
+
+    handle: Handle
+    name: str
+    kind: str
+    properties: Any
+    queue_family: int | None  # one that does graphics and compute
+
+    @property
+    def usable(self) -> bool:
+        """Whether a Device can be made on it."""
+        return self.properties.apiVersion >= VULKAN_1_3 and self.queue_family is not None
+
+
+def version_text(version: int) -> str:
+    """A packed Vulkan version."""
+    return f"{version >> 22 & 0x7F}.{version >> 12 & 0x3FF}.{version & 0xFFF}"
+
+
+def loader() -> Functions:
+    """The functions that need no instance."""
+    return Functions(vk.vkGetInstanceProcAddr, ffi.NULL, [])
+
+
+def layers() -> dict[str, int]:
+    """The installed layers, with the Vulkan version of each."""
+    found = loader().enumerate("vkEnumerateInstanceLayerProperties", "VkLayerProperties")
+    return {ffi.string(layer.layerName).decode(): layer.specVersion for layer in found}
+
+
+def extension_names(call: Functions, function: str, *arguments: object) -> set[str]:
+    """The extensions that one of Vulkan's two enumerations lists."""
+    found = call.enumerate(function, "VkExtensionProperties", *arguments, None)
+    return {ffi.string(extension.extensionName).decode() for extension in found}
+
+
+class Instance:
+    """A VkInstance. With validation, errors gather in `call.messages` and warnings are logged."""
+
+    def __init__(self, validation: bool) -> None:
+        if validation and VALIDATION_LAYER not in layers():
+            raise DeviceError(f"The Vulkan validation layer was not found. {tools.install_hint('validation')}")
+        wanted = [_PORTABILITY, "VK_EXT_debug_utils", *(f"VK_{name}" for name in _SURFACES)]
+        if os.environ.get("WAYLAND_DISPLAY"):  # elsewhere Mesa complains on standard error
+            wanted.append("VK_KHR_wayland_surface")
+        available = extension_names(loader(), "vkEnumerateInstanceExtensionProperties")
+        self.extensions = [name for name in wanted if name in available]
+        info: dict[str, Any] = {"pApplicationInfo": {"pEngineName": "reflectbind", "apiVersion": VULKAN_1_3}}
+        if _PORTABILITY in available:
+            info["flags"] = vk.VK_INSTANCE_CREATE_ENUMERATE_PORTABILITY_BIT_KHR
+        if validation:
+            self.extensions = [*dict.fromkeys([*self.extensions, "VK_EXT_debug_utils", "VK_EXT_validation_features"])]
+            checks = [vk.VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT]
+            features = {"enabledValidationFeatureCount": 1, "pEnabledValidationFeatures": checks}
+            info |= {"enabledLayerCount": 1, "ppEnabledLayerNames": [VALIDATION_LAYER]}
+            info["pNext"] = ("VkValidationFeaturesEXT", features)
+        info |= {"enabledExtensionCount": len(self.extensions), "ppEnabledExtensionNames": self.extensions}
+        try:
+            self.handle = loader().fetch("vkCreateInstance", "VkInstance", info, None)
+        except VulkanError as error:
+            if error.result == vk.VK_ERROR_INCOMPATIBLE_DRIVER:
+                raise _no_driver() from None
+            raise
+        self.call = Functions(vk.vkGetInstanceProcAddr, self.handle, [])
+        self._messenger = None
+        try:
+            if validation:
+                self._listen()
+        except BaseException:
+            self.close()
+            raise
+
+    def _listen(self) -> None:
+        messages, error = self.call.messages, vk.VK_DEBUG_UTILS_MESSAGE_SEVERITY_ERROR_BIT_EXT
+
+        def hear(severity: int, kinds: int, data: Any, user: object) -> bool:
+            text = ffi.string(data.pMessage).decode(errors="replace")
+            if data.pMessageIdName and (name := ffi.string(data.pMessageIdName).decode()) not in text:
+                text = f"[ {name} ] {text}"  # newer layers leave it out
+            if severity < error:
+                log.warning("%s", text)
+            elif len(messages) < 100:
+                messages.append(text)
+            return bool(severity >= error)  # keeps the faulty call from the driver
+
+        self._callback = ffi.callback("PFN_vkDebugUtilsMessengerCallbackEXT", hear)
+        info = {
+            "messageSeverity": error | vk.VK_DEBUG_UTILS_MESSAGE_SEVERITY_WARNING_BIT_EXT,
+            "messageType": vk.VK_DEBUG_UTILS_MESSAGE_TYPE_VALIDATION_BIT_EXT,
+            "pfnUserCallback": self._callback,
+        }
+        type = "VkDebugUtilsMessengerEXT"
+        self._messenger = self.call.fetch("vkCreateDebugUtilsMessengerEXT", type, self.handle, info, None)
+
+    def adapters(self) -> list[Adapter]:
+        """Every physical device, best first."""
+        try:
+            handles = self.call.enumerate("vkEnumeratePhysicalDevices", "VkPhysicalDevice", self.handle)
+        except VulkanError as error:
+            if error.result != vk.VK_ERROR_INITIALIZATION_FAILED:
+                raise
+            handles = []
+        if not len(handles):
+            raise _no_driver()
+        return sorted(map(self._adapter, handles), key=lambda adapter: _PREFERENCE.index(adapter.kind))
+
+    def _adapter(self, handle: Handle) -> Adapter:
+        properties = self.call.fetch("vkGetPhysicalDeviceProperties", "VkPhysicalDeviceProperties", handle)
+        families = self.call.enumerate("vkGetPhysicalDeviceQueueFamilyProperties", "VkQueueFamilyProperties", handle)
+        both = vk.VK_QUEUE_GRAPHICS_BIT | vk.VK_QUEUE_COMPUTE_BIT
+        family = next((index for index, each in enumerate(families) if each.queueFlags & both == both), None)
+        name = ffi.string(properties.deviceName).decode(errors="replace")
+        return Adapter(handle, name, DEVICE_KINDS[properties.deviceType], properties, family)
+
+    def choose(self, name: str | None) -> Adapter:
+        """The best usable device whose name contains `name`."""
+        adapters = self.adapters()
+        for adapter in adapters:
+            if adapter.usable and str(name or "").lower() in adapter.name.lower():
+                return adapter
+        found = ", ".join(f"{each.name} (Vulkan {version_text(each.properties.apiVersion)})" for each in adapters)
+        advice = "" if name else f" {tools.install_hint('driver')}"
+        raise DeviceError(
+            f"There is no Vulkan 1.3 device{f' named like {name!r}' if name else ''}. Found: {found}.{advice}"
+        )
+
+    def close(self) -> None:
+        """Destroy the instance."""
+        if self._messenger:
+            self.call.vkDestroyDebugUtilsMessengerEXT(self.handle, self._messenger, None)
+        self.call.vkDestroyInstance(self.handle, None)
+
+
+def _no_driver() -> DeviceError:
+    return DeviceError(f"No Vulkan driver was found. {tools.install_hint('driver')}")

@@ -1,0 +1,1 @@
+"""Fixed state, variants, and matching resources to bindings."""

@@ -1,0 +1,1 @@
+"""Watching shaders, trying a new version, and moving buffers to a new layout."""

@@ -1,0 +1,1 @@
+"""Buffers, images, samplers, meshes and targets."""

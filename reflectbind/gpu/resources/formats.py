@@ -1,0 +1,71 @@
+"""Pixel formats, under GLSL's names for them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reflectbind.layout.vertex import vertex_format
+from reflectbind.vulkan.loader import vk
+
+
+class Format(NamedTuple):
+    """How pixels are stored, and what a shader sees."""
+
+    name: str
+    vulkan: int
+    scalar: str  # numpy's code for what is stored
+    channels: int
+    sampled: str  # f, i or u, as a shader reads it
+
+    @property
+    def size(self) -> int:
+        """Bytes per pixel."""
+        return int(self.scalar[1]) * self.channels
+
+
+# suffix -> (numpy's kind, the VkFormat's suffix, what a shader reads, its widths)
+_FAMILIES = {
+    "": ("u", "UNORM", "f", (8, 16)),
+    "_snorm": ("i", "SNORM", "f", (8, 16)),
+    "_srgb": ("u", "SRGB", "f", (8,)),
+    "f": ("f", "SFLOAT", "f", (16, 32)),
+    "i": ("i", "SINT", "i", (8, 16, 32)),
+    "ui": ("u", "UINT", "u", (8, 16, 32)),
+}
+_CHANNELS = {1: "r", 2: "rg", 4: "rgba"}
+_USUAL = {
+    "u1": "8",
+    "u2": "16",
+    "f2": "16f",
+    "f4": "32f",
+    "f8": "32f",
+    "i1": "8i",
+    "i2": "16i",
+    "i4": "32i",
+    "u4": "32ui",
+}
+
+
+def _regular(suffix: str, bits: int, channels: int) -> Format:
+    kind, vulkan_suffix, sampled, _ = _FAMILIES[suffix]
+    scalar = f"{kind}{bits // 8}"
+    vulkan = getattr(vk, f"VK_FORMAT_{vertex_format(scalar, channels, vulkan_suffix)}")
+    return Format(f"{_CHANNELS[channels]}{bits}{suffix}", vulkan, scalar, channels, sampled)
+
+
+DEPTH = Format("depth", vk.VK_FORMAT_D32_SFLOAT, "f4", 1, "f")
+FORMATS = {
+    format.name: format
+    for format in (
+        *(_regular(suffix, bits, n) for suffix, family in _FAMILIES.items() for bits in family[3] for n in _CHANNELS),
+        Format("r11f_g11f_b10f", vk.VK_FORMAT_B10G11R11_UFLOAT_PACK32, "u4", 1, "f"),
+        Format("rgb10_a2", vk.VK_FORMAT_A2B10G10R10_UNORM_PACK32, "u4", 1, "f"),
+        Format("rgb10_a2ui", vk.VK_FORMAT_A2B10G10R10_UINT_PACK32, "u4", 1, "u"),
+    )
+}
+NUMBER_KINDS = {"f": "float", "i": "int", "u": "uint"}
+
+
+def usual_format(dtype: np.dtype[Any], channels: int) -> Format | None:
+    """The format that an array suggests."""
+    return FORMATS.get(_CHANNELS.get(channels, "?") + _USUAL.get(dtype.str[1:], "?"))

@@ -1,0 +1,1 @@
+"""GLFW, input and the swapchain."""

@@ -1,0 +1,1 @@
+"""Calling Vulkan: the loader, structs, handles and the ownership of objects."""
