@@ -11,7 +11,8 @@ import numpy as np
 
 from reflectbind.errors import BindError, columns, did_you_mean, plural
 from reflectbind.layout.blocks import Members, length_in, runtime_array, sized_for
-from reflectbind.layout.values import Array, as_numbers
+from reflectbind.layout.plan import Packing, Plan
+from reflectbind.layout.values import Array, as_numbers, length_of
 from reflectbind.shader.model import Member, brackets, component_strides
 
 _MAX_AXES = 32  # numpy's own limit
@@ -97,6 +98,14 @@ class Packed:
                 self._add_struct(inner_path, member.members, part, inner)
 
 
+def pack(plan: Plan, values: Mapping[str, object]) -> Array:
+    """A whole block, with zeros for what is left out."""
+    length = plan.length_given(values)
+    data = np.zeros(plan.size_for(length), np.uint8)
+    Packing(length=length).into(plan, data, values)
+    return data
+
+
 def unpack(members: Members, data: Array) -> dict[str, Any]:
     """The inverse of packing: numbers as arrays, a struct as a dictionary, structs as a structured array."""
     length = length_in(members, len(data))
@@ -121,16 +130,6 @@ def carry(old: Members, source: Array, new: Members, target: Array) -> None:
                     view[common] = values[common]
 
     walk(old, _Place(), new, _Place())
-
-
-def length_of(value: Any) -> int:
-    """How many elements an array's value has; a dictionary of columns has as many as its first."""
-    while isinstance(value, Mapping) and value:
-        value = next(iter(value.values()))
-    try:
-        return len(value)
-    except TypeError:
-        return 1  # the shape check has the better message
 
 
 def _read(member: Member, place: _Place, data: Array) -> Any:

@@ -1,11 +1,13 @@
-"""Checking that a value fits a shader type, with no silent conversion."""
+"""Checking that a value fits a shader type, with no silent conversion, and saying why it does not."""
 
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reflectbind.errors import BindError
+from reflectbind.errors import BindError, columns, did_you_mean, plural
+from reflectbind.shader.model import Member, brackets
 
 Array = NDArray[Any]
 
@@ -33,6 +35,66 @@ def as_numbers(value: object, scalar: str, shape: tuple[int, ...], what: str) ->
     if array.size and not np.can_cast(array.dtype, dtype):
         return _narrowed(array, dtype, what)
     return array
+
+
+def as_member(value: object, member: Member, shape: tuple[int, ...], path: str) -> Array:
+    """`value` as an aligned array of exactly a member's scalar type."""
+    array = as_numbers(value, member.scalar, shape, f"{path} ({member.type}{brackets(member.array)})")
+    return np.require(array, member.scalar, ["ALIGNED", "ENSUREARRAY"])
+
+
+def as_fields(value: object) -> dict[str, Any] | None:
+    """A mapping or a structured array by member name, or None for anything else."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, np.ndarray | np.void) and value.dtype.names:
+        return {name: value[name] for name in value.dtype.names}
+    return None
+
+
+def as_rows(value: Any, path: str, names: Iterable[str], length: int | None) -> list[object]:
+    """The elements of an array of structs. A `length` of None is a struct on its own, which has none."""
+    is_sequence = value.ndim > 0 if isinstance(value, np.ndarray) else isinstance(value, Sequence)
+    if length is None or not is_sequence or isinstance(value, str):
+        raise BindError(f"{path} takes a dictionary of its members ({', '.join(names)}), not {type(value).__name__}.")
+    if len(value) != length:
+        raise BindError(f"{path} takes {plural(length, 'element')}, but was given {len(value)}.")
+    return list(value)
+
+
+def length_of(value: Any) -> int:
+    """How many elements an array's value has; a dictionary of columns has as many as its first."""
+    while isinstance(value, Mapping) and value:
+        value = next(iter(value.values()))
+    try:
+        return len(value)
+    except TypeError:
+        return 1  # the shape check has the better message
+
+
+def in_element(error: BindError, index: int) -> BindError:
+    """The same error, saying which element of a list it is about."""
+    first, newline, rest = str(error).partition("\n")
+    return BindError(f"{first} (In element {index}.){newline}{rest}")
+
+
+def refuse_member(path: str, name: object, members: Sequence[Member]) -> NoReturn:
+    """A name that a block or struct lacks."""
+    listed = columns((member.name, member.type + brackets(member.array)) for member in members)
+    raise BindError(f"{path} has no member {name!r}.{did_you_mean(name, (m.name for m in members))}{listed}")
+
+
+def refuse_dimensions(member: Member, most: int) -> NoReturn:
+    """A member inside more arrays than numpy can describe."""
+    raise BindError(f"'{member.name}' has more than {most} dimensions; use a raw buffer.")
+
+
+def refuse_address(member: Member, pointer: int) -> NoReturn:
+    """A buffer reference that points into no buffer."""
+    raise BindError(
+        f"{member.name} ({member.type}) was given {pointer:#x}, which is not inside an open buffer of this device. "
+        "Give it a buffer, or a buffer's .address."
+    )
 
 
 def _narrowed(array: Array, dtype: np.dtype[Any], what: str) -> Array:

@@ -6,7 +6,8 @@ import pytest
 from kit import CASES, MODEL, SHADERS, glsl, glslc, python, vert
 
 import reflectbind as rb
-from reflectbind.layout.packing import Packed
+from reflectbind.layout.packing import pack
+from reflectbind.layout.plan import Plan
 
 AWKWARD = """
 struct None { double d; float delete; };
@@ -76,9 +77,7 @@ def test_dtypes_agree_with_the_packer(run, write):
     path = CASES / "matrix_major.vert"
     dtype = runpy.run_path(write("rig.py", generate(run, "python", path)))["Rig"]
     matrix = np.arange(12).reshape(3, 4)
-    rig = (
-        Packed("", rb.load(path).bindings["rig"].members, {"byCol": matrix, "byRow": matrix}).to_bytes().view(dtype)[0]
-    )
+    rig = pack(Plan("", rb.load(path).bindings["rig"].members), {"byCol": matrix, "byRow": matrix}).view(dtype)[0]
     assert rig["byCol"][:, :3].T.tolist() == rig["byRow"].tolist() == matrix.tolist()
 
 

@@ -6,7 +6,8 @@ from kit import CASES, MODEL, refused
 import reflectbind as rb
 from reflectbind.layout.bindings import declarations_of
 from reflectbind.layout.blocks import sized_for
-from reflectbind.layout.packing import Packed
+from reflectbind.layout.packing import pack
+from reflectbind.layout.plan import Plan
 from reflectbind.layout.program import sets
 from reflectbind.layout.push import push_ranges, push_updates
 from reflectbind.layout.vertex import packed
@@ -122,7 +123,7 @@ def test_matrix_major():
     ]
     assert (rig.members[3].array, rig.members[3].array_strides) == ((2,), (48,))
     marked = [[0, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 0]]
-    data = Packed("rig", rig.members, {"byCol": marked, "byRow": marked}).to_bytes()
+    data = pack(Plan("rig", rig.members), {"byCol": marked, "byRow": marked})
     assert (4 * data.view("f4").nonzero()[0]).tolist() == [36, 88]
 
 

@@ -8,7 +8,9 @@ from kit import comp, refused
 from pyglm import glm
 
 import reflectbind as rb
-from reflectbind.layout.packing import Packed, unpack
+from reflectbind.layout import packing
+from reflectbind.layout.packing import unpack
+from reflectbind.layout.plan import Plan
 
 BEES = "struct Bee { vec3 at; uint age; vec2 wings[2]; }; layout(binding=0) buffer B { uint n; Bee bees[]; };"
 ROWS = [
@@ -24,7 +26,7 @@ def members(declarations):
 
 
 def pack(declarations, **values):
-    return Packed("B", members(declarations), values).to_bytes().tobytes()
+    return packing.pack(Plan("B", members(declarations)), values).tobytes()
 
 
 @pytest.mark.parametrize(
@@ -127,3 +129,29 @@ def test_no_silent_conversion(declaration, value, words):
 def test_bad_structs(value, words):
     with refused(*words):
         pack(BEES, bees=value)
+
+
+SCALARS = {"i1": "int8_t", "u1": "uint8_t", "i2": "int16_t", "u2": "uint16_t", "i4": "int", "u4": "uint"}
+SCALARS |= {"i8": "int64_t", "u8": "uint64_t", "f2": "float16_t", "f4": "float", "f8": "double"}
+
+
+@pytest.mark.parametrize("wanted", SCALARS)
+def test_every_scalar_type_takes_the_edges_of_every_other_or_refuses_them(wanted):
+    plan = Plan("B", members(f"{SCALARS[wanted]} x[1];"))
+    limits = np.finfo(wanted) if wanted[0] == "f" else np.iinfo(wanted)
+    lowest, highest = np.array([limits.min, limits.max], wanted).tolist()
+    for given in [*SCALARS, "?"]:
+        edges = np.finfo(given) if given[0] == "f" else np.iinfo("u1" if given == "?" else given)
+        for value in np.array([0, 1, 100, edges.min, edges.max], given):
+            for form in (np.array([value]), [value], [value.item()]):
+                if lowest <= value.item() <= highest:
+                    expected = np.array([value.item() if wanted[0] == "f" else int(value)], wanted)
+                    assert packing.pack(plan, {"x": form}).tobytes() == expected.tobytes(), (given, value)
+                else:
+                    with refused("B.x"):
+                        packing.pack(plan, {"x": form})
+
+
+def test_a_bad_element_of_a_list_is_pointed_out():
+    with refused("B.bees.age (uint)", "element 1"):
+        pack(BEES, bees=[{"age": 1}, {"age": -1}])

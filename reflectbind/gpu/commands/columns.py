@@ -11,8 +11,8 @@ from reflectbind.descriptors.slots import PushField, Slot
 from reflectbind.descriptors.table import Table
 from reflectbind.errors import BindError, columns, did_you_mean
 from reflectbind.layout.names import Key
-from reflectbind.layout.packing import Packed, length_of
-from reflectbind.layout.values import Array
+from reflectbind.layout.packing import Packed
+from reflectbind.layout.values import Array, length_of
 
 
 class Columns(NamedTuple):

@@ -11,8 +11,8 @@ from reflectbind.layout.bindings import Binding, is_block, label, members_for, s
 from reflectbind.layout.blocks import Members, length_in, round_up, runtime_array
 from reflectbind.layout.history import History
 from reflectbind.layout.names import Key, merged
-from reflectbind.layout.packing import Packed, length_of, unpack
-from reflectbind.layout.values import Array
+from reflectbind.layout.packing import Packed, unpack
+from reflectbind.layout.values import Array, length_of
 from reflectbind.shader.model import block_size, extent
 
 

@@ -1,0 +1,6 @@
+from typing import final
+
+@final
+class AddressBook:
+    def add(self, start: int, size: int, owner: object) -> None: ...
+    def remove(self, start: int) -> None: ...
