@@ -9,23 +9,26 @@ import vulkan as vk
 from scene import DRAWS, PAIRS
 
 import reflectbind as rb
+from reflectbind.descriptors.slots import inner_of
 
 gpu = rb.Device()
-objects = gpu._context.objects
 target = gpu.target(scene.SIZE, scene.SIZE, depth=False)
 pipeline = gpu.pipeline(rb.Source(scene.VERTEX, "vertex"), rb.Source(scene.FRAGMENT, "fragment"))
 owned = [gpu.buffer(scene.in_memory(scene.camera(i))) for i in range(64)]
 owned += [gpu.buffer(scene.in_memory(scene.models(j))) for j in range(scene.OBJECTS)]
-cameras, models = [each._storage.handle for each in owned[:64]], [each._storage.handle for each in owned[64:]]
-device, layouts = objects.device, pipeline._version.table.pipeline_layout
-layout, set_layout = layouts.handle, layouts.sets[0].handle
+context, layouts = inner_of(pipeline).context, inner_of(pipeline).version.table.pipeline_layout
+buffers = [vk.ffi.cast("VkBuffer", inner_of(each).storage.memory.handle) for each in owned]
+cameras, models, device = buffers[:64], buffers[64:], vk.ffi.cast("VkDevice", context.objects.device)
+layout = vk.ffi.cast("VkPipelineLayout", layouts.handle)
+set_layout = vk.ffi.cast("VkDescriptorSetLayout", layouts.sets[0].handle)
 TYPES = vk.VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER, vk.VK_DESCRIPTOR_TYPE_STORAGE_BUFFER
 pack = struct.Struct("I").pack
 
 
 def new_pool():
     sizes = [{"type": type, "descriptorCount": DRAWS} for type in TYPES]
-    return objects.create("DescriptorPool", {"maxSets": DRAWS, "poolSizeCount": 2, "pPoolSizes": sizes})
+    pool = context.objects.create("DescriptorPool", {"maxSets": DRAWS, "poolSizeCount": 2, "pPoolSizes": sizes})
+    return vk.ffi.cast("VkDescriptorPool", pool.handle)
 
 
 def new_set(pool, *buffers):
@@ -59,7 +62,7 @@ def timed_frame(mode):
         cmd.push(objectID=0)
         cmd.draw(0)
         start = time.thread_time()
-        draws(mode, gpu._context.recording.commands)
+        draws(mode, vk.ffi.cast("VkCommandBuffer", context.timeline.commands))
         elapsed = time.thread_time() - start
     gpu.wait()
     return elapsed / DRAWS * 1e6

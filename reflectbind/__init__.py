@@ -4,35 +4,69 @@ import importlib as _importlib
 import typing as _typing
 
 from reflectbind.errors import BindError, CompileError, DeviceError, Error, LayoutError, ReflectError
+from reflectbind.layout.bindings import Binding
 from reflectbind.program import Program, load
+from reflectbind.shader.model import Member
 from reflectbind.shader.source import Source
 
 __version__ = "0.1.0"
 __all__ = [
     "BindError",
     "Binder",
+    "Binding",
+    "Buffer",
+    "Commands",
     "CompileError",
     "Device",
     "DeviceError",
     "Error",
+    "Image",
     "LayoutError",
+    "Member",
+    "Mesh",
+    "Pipeline",
     "Program",
     "ReflectError",
+    "Sampler",
     "Source",
+    "Target",
+    "TypedBuffer",
+    "Window",
     "load",
 ]
 
 if _typing.TYPE_CHECKING:
     from reflectbind.descriptors.binder import Binder
+    from reflectbind.gpu.commands.commands import Commands
     from reflectbind.gpu.device import Device
+    from reflectbind.gpu.pipelines.pipeline import Pipeline
+    from reflectbind.gpu.resources.buffer import Buffer, TypedBuffer
+    from reflectbind.gpu.resources.image import Image
+    from reflectbind.gpu.resources.mesh import Mesh
+    from reflectbind.gpu.resources.sampler import Sampler
+    from reflectbind.gpu.resources.target import Target
+    from reflectbind.gpu.window.window import Window
 else:
     # Imported on first use, so that reflection needs neither Vulkan nor numpy.
-    _LAZY = {"Binder": "reflectbind.descriptors.binder", "Device": "reflectbind.gpu.device"}
+    _LAZY = {
+        "Binder": "descriptors.binder",
+        "Buffer": "gpu.resources.buffer",
+        "Commands": "gpu.commands.commands",
+        "Device": "gpu.device",
+        "Image": "gpu.resources.image",
+        "Mesh": "gpu.resources.mesh",
+        "Pipeline": "gpu.pipelines.pipeline",
+        "Sampler": "gpu.resources.sampler",
+        "Target": "gpu.resources.target",
+        "TypedBuffer": "gpu.resources.buffer",
+        "Window": "gpu.window.window",
+    }
 
     def __getattr__(name: str) -> object:
         if name not in _LAZY:
             raise AttributeError(f"module 'reflectbind' has no attribute {name!r}")
-        return getattr(_importlib.import_module(_LAZY[name]), name)
+        found = globals()[name] = getattr(_importlib.import_module(f"reflectbind.{_LAZY[name]}"), name)
+        return found
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

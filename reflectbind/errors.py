@@ -31,9 +31,18 @@ class DeviceError(Error):
 
 
 class UnknownNameError(BindError, KeyError):
-    """A failed lookup by name; also a KeyError, so that `in` and `.get` work."""
+    """A failed lookup by name; also a KeyError, so that `in` and `.get` work. To users it is a BindError."""
+
+    __module__, __qualname__ = BindError.__module__, BindError.__qualname__
 
     __str__ = Exception.__str__  # KeyError would quote the message
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _unknown_name, self.args
+
+
+def _unknown_name(message: str) -> UnknownNameError:
+    return UnknownNameError(message)
 
 
 def plain(text: str) -> str:

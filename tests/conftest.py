@@ -1,10 +1,13 @@
 """Every device test runs on both software drivers, and any validation message fails it."""
 
+import ctypes
 import glob
 import json
 import os
 import shutil
 import subprocess
+from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -64,6 +67,60 @@ def gpu(request, driver, caplog):
         yield device
     logged = caplog.get_records("call") + caplog.records
     assert not [record.getMessage() for record in logged if record.name == "reflectbind.validation"]
+
+
+@pytest.fixture
+def faults(monkeypatch):
+    """Ask for it before `gpu`."""
+    from faults import Faults
+
+    return Faults(monkeypatch)
+
+
+@pytest.fixture
+def barriers(faults):
+    from faults import Barriers
+
+    return Barriers(faults)
+
+
+class Counters:
+    """The running totals of the simulated driver, by name."""
+
+    def __init__(self, library):
+        self._library = ctypes.CDLL(library)
+
+    def __getitem__(self, name):
+        return ctypes.c_uint64.in_dll(self._library, name).value
+
+
+@pytest.fixture(scope="session")
+def simulated_driver(tmp_path_factory):
+    """The manifest of a driver that gives lavapipe the memory and limits of a real GPU, and its counters."""
+    if not glob.glob(DRIVERS["lavapipe"]):
+        missing("lavapipe")
+    library = tmp_path_factory.mktemp("driver") / "simulated.so"
+    subprocess.run(
+        ["gcc", "-O1", "-shared", "-fPIC", Path(__file__).with_name("simulated.c"), "-o", library], check=True
+    )
+    manifest = {"file_format_version": "1.0.0", "ICD": {"library_path": str(library), "api_version": "1.3.230"}}
+    library.with_suffix(".json").write_text(json.dumps(manifest))
+    return str(library.with_suffix(".json")), Counters(library)
+
+
+@pytest.fixture
+def simulate(simulated_driver, monkeypatch):
+    """Open a device on a simulated GPU. Keywords are the driver's variables, such as vram=64."""
+    manifest, counters = simulated_driver
+    with ExitStack() as stack:
+
+        def simulate(kind="discrete", **variables):
+            monkeypatch.setenv("VK_ICD_FILENAMES", manifest)
+            for name, value in {"gpu": kind, **variables}.items():
+                monkeypatch.setenv(f"SIMULATED_{name.upper()}", str(value))
+            return stack.enter_context(rb.Device(validation=True)), counters
+
+        yield simulate
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ ROOT = Path(__file__).resolve().parent.parent
 SHADERS, CASES = ROOT / "shaders", ROOT / "tests" / "cases"
 MODEL = SHADERS / "model.vert", SHADERS / "model.frag"
 SCREEN = SHADERS / "screen.vert"
+SIMULATED_GPUS = ("discrete", "apple", "intel_mac")
 
 
 def glsl(body, *extensions):
@@ -66,6 +67,11 @@ def probe(gpu, declarations, expression, *extensions, options=None, **resources)
     result = pipeline.buffer("result")
     dispatch(gpu, pipeline, result=result, **resources)
     return result.read()["value"].tolist()
+
+
+def inside(gpu):
+    """A Device's LogicalDevice, for the few tests that must see Vulkan itself."""
+    return gpu._device
 
 
 def solid(pixels):

@@ -49,8 +49,8 @@ class Allocator:
                 self._grow()
             pool = self._ready[-1]
             count = min(pool.capacity - pool.taken, max(1, self.allocated), _LARGEST_BATCH)
-            sets = self._pools.allocate(pool.handle, count)
-            pool.taken += count
+            pool.taken += count  # first, so that an interrupt cannot leave the count too low
+            sets = self._pools.allocate(pool.handle, count) if count else None
             if sets is None or pool.taken == pool.capacity:
                 self._full.append(self._ready.pop())
             if sets is not None or is_new:
@@ -59,8 +59,7 @@ class Allocator:
 
     def reset(self) -> None:
         """Take back every set. None of them may be in use."""
-        self._ready += self._full
-        self._full.clear()
+        self._ready, self._full = self._ready + self._full, []
         for pool in self._ready:
             if pool.taken:
                 self._pools.reset(pool.handle)

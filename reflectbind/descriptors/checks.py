@@ -3,12 +3,12 @@
 import struct
 from typing import Any
 
-from reflectbind.descriptors.slots import Descriptors
+from reflectbind.descriptors.slots import Descriptors, Facade, inner_of
 from reflectbind.errors import BindError, plural
 from reflectbind.layout.bindings import Binding, is_dynamic, is_open_ended, label, needed_size, range_limit, summary
 
 _WHOLE_SIZE = 2**64 - 1
-_three_words = struct.Struct("3Q").pack
+_info = struct.Struct("4Q").pack  # three words for Vulkan, and a serial
 
 
 def wrong_kind(binding: Binding, wanted: str, value: object) -> BindError:
@@ -19,7 +19,9 @@ def wrong_kind(binding: Binding, wanted: str, value: object) -> BindError:
 
 
 def _kind(value: object) -> str:
-    return "None" if value is None else f"a {getattr(value, '_noun', type(value).__name__)}"
+    if isinstance(value, Facade):
+        return f"a {inner_of(value).noun}"
+    return "None" if value is None else f"a {type(value).__name__}"
 
 
 def check_size(binding: Binding, size: int, limits: Any) -> int:
@@ -37,10 +39,15 @@ def check_size(binding: Binding, size: int, limits: Any) -> int:
     return size if open_ended else max(needed, 1)
 
 
+def alignment_limit(binding: Binding) -> str:
+    """The name of the device limit on its offset."""
+    kind = "Texel" if "texel" in binding.type else "Uniform" if binding.type.startswith("uniform") else "Storage"
+    return f"min{kind}BufferOffsetAlignment"
+
+
 def check_alignment(binding: Binding, offset: int, limits: Any) -> None:
     """Refuse an offset that the device cannot bind."""
-    kind = "Texel" if "texel" in binding.type else "Uniform" if binding.type.startswith("uniform") else "Storage"
-    limit = f"min{kind}BufferOffsetAlignment"
+    limit = alignment_limit(binding)
     if offset % getattr(limits, limit):
         raise BindError(
             f"{label(binding)} was given a slice at offset {offset}, but this device needs a multiple of "
@@ -49,23 +56,27 @@ def check_alignment(binding: Binding, offset: int, limits: Any) -> None:
 
 
 def buffer_descriptor(
-    binding: Binding, limits: Any, handle: int, offset: int, size: int | None, usages: tuple[Any, ...] = ()
+    binding: Binding, limits: Any, handle: int, offset: int, size: int | None, serial: int = 0, usage: object = None
 ) -> Descriptors:
     """A uniform or storage buffer. With no `size`, it runs to the buffer's end."""
     span = _WHOLE_SIZE if size is None else check_size(binding, size, limits)
     check_alignment(binding, offset, limits)
     if not is_dynamic(binding):
-        return Descriptors(_three_words(handle, offset, span), b"", usages)
+        return Descriptors(_info(handle, offset, span, serial), b"", _tuple(usage), movable=True)
     if offset >= 2**32 or (offset and size is None):
         raise BindError(f"{label(binding)} is dynamic, so it needs a size, and an offset below 4 GiB.")
-    return Descriptors(_three_words(handle, 0, span), struct.pack("I", offset), usages)
+    return Descriptors(_info(handle, 0, span, serial), struct.pack("I", offset), _tuple(usage), movable=True)
 
 
-def image_descriptor(sampler: int, view: int, layout: int, usages: tuple[Any, ...] = ()) -> Descriptors:
+def image_descriptor(sampler: int, view: int, layout: int, serial: int = 0, usage: object = None) -> Descriptors:
     """An image, a sampler or both."""
-    return Descriptors(struct.pack("2QI4x", sampler, view, layout), b"", usages)
+    return Descriptors(_info(sampler, view, layout, serial), b"", _tuple(usage))
 
 
-def handle_descriptor(handle: int, usages: tuple[Any, ...] = ()) -> Descriptors:
+def handle_descriptor(handle: int, serial: int = 0, usage: object = None) -> Descriptors:
     """A buffer view or an acceleration structure."""
-    return Descriptors(_three_words(handle, 0, 0), b"", usages)
+    return Descriptors(_info(handle, 0, 0, serial), b"", _tuple(usage))
+
+
+def _tuple(usage: object) -> tuple[object, ...]:
+    return () if usage is None else (usage,)

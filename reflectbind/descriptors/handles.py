@@ -3,11 +3,11 @@
 from typing import Any
 
 from reflectbind.descriptors import checks
-from reflectbind.descriptors.slots import Descriptors
+from reflectbind.descriptors.slots import Descriptors, Slot
 from reflectbind.errors import whole_number
-from reflectbind.layout.bindings import Binding, is_block, label
+from reflectbind.layout.addresses import AddressBook
+from reflectbind.layout.bindings import is_block, label
 from reflectbind.layout.names import Key
-from reflectbind.layout.packing import Packed
 from reflectbind.vulkan.loader import address, ffi, vk
 
 # descriptor type -> the handles it takes, and whether an image layout may follow them
@@ -33,11 +33,14 @@ def handle_value(given: object, type: str) -> int | None:
 class Handles:
     """Checks as much as handles allow: their type, and the offsets and sizes given with them."""
 
+    addresses: AddressBook | None = None  # their addresses are theirs to keep valid
+
     def __init__(self, limits: Any) -> None:
         self._limits = limits
 
-    def describe(self, binding: Binding, value: object) -> Descriptors:
+    def describe(self, slot: Slot, value: object) -> Descriptors:
         """One descriptor."""
+        binding = slot.binding
         parts = value if isinstance(value, tuple) else (value,)
         if is_block(binding):
             handle = handle_value(parts[0], "VkBuffer") if len(parts) in (1, 3) else None
@@ -56,9 +59,6 @@ class Handles:
         usual = vk.VK_IMAGE_LAYOUT_GENERAL if "storage" in binding.type else vk.VK_IMAGE_LAYOUT_SHADER_READ_ONLY_OPTIMAL
         layout = whole_number("An image layout", parts[-1]) if len(parts) > len(types) else usual
         return checks.image_descriptor(found.get("VkSampler", 0), found.get("VkImageView", 0), layout)
-
-    def pointees(self, packed: Packed) -> None:
-        """Their addresses are theirs to keep valid."""
 
     def elsewhere(self, key: Key) -> str:
         """A Binder knows of no other program."""

@@ -1,10 +1,13 @@
 """Set layouts, pipeline layouts and update templates. Equal ones are created once."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar, cast
-from weakref import WeakKeyDictionary, WeakValueDictionary
+from typing import NamedTuple, TypeVar, cast
+from weakref import WeakValueDictionary
 
-from reflectbind.descriptors.slots import INFO_SIZE
+from reflectbind.descriptors.allocator import Allocator
+from reflectbind.descriptors.arena import Arena
+from reflectbind.descriptors.pools import DevicePools
+from reflectbind.descriptors.sets import INFO_SIZE, SetCache
 from reflectbind.errors import DeviceError
 from reflectbind.layout import limits
 from reflectbind.layout.bindings import DESCRIPTOR_TYPES, Binding, pool_sizes
@@ -37,7 +40,7 @@ class SetLayout(Owner):
     def __init__(self, objects: Objects, entries: tuple[_LayoutBinding, ...], label: str) -> None:
         super().__init__(objects)
         info = {"bindingCount": len(entries), "pBindings": [entry._asdict() for entry in entries]}
-        self.handle = self.create("DescriptorSetLayout", info, label)
+        self.handle = self.create("DescriptorSetLayout", info, label).handle
 
 
 class PipelineLayout(Owner):
@@ -54,7 +57,7 @@ class PipelineLayout(Owner):
             "pushConstantRangeCount": len(ranges),
             "pPushConstantRanges": [each._asdict() for each in ranges],
         }
-        self.handle = self.create("PipelineLayout", info, label)
+        self.handle = self.create("PipelineLayout", info, label).handle
 
 
 class SetWriter(Owner):
@@ -63,7 +66,7 @@ class SetWriter(Owner):
     def __init__(self, objects: Objects, layout: SetLayout, bindings: Sequence[Binding]) -> None:
         super().__init__(objects)
         self.layout, self.per_set = layout, pool_sizes(bindings)
-        self.caches: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()  # by frame
+        self.caches: dict[Arena, SetCache] = {}
         entries, offset = [], 0
         for binding in (binding for binding in bindings if binding.used):
             entry = {"dstBinding": binding.binding, "descriptorCount": binding.count, "offset": offset}
@@ -71,7 +74,14 @@ class SetWriter(Owner):
             offset += INFO_SIZE * (binding.count or 0)
         self.content_size = offset
         info = {"descriptorUpdateEntryCount": len(entries), "pDescriptorUpdateEntries": entries}
-        self.handle = self.create("DescriptorUpdateTemplate", info | {"descriptorSetLayout": layout.handle})
+        self.handle = self.create("DescriptorUpdateTemplate", info | {"descriptorSetLayout": layout.handle}).handle
+
+    def cache_for(self, frame: Arena) -> SetCache:
+        """The sets that it has written for a frame, which its dictionary memory stands for."""
+        if frame not in self.caches:
+            allocator = Allocator(DevicePools(self.objects, self.layout.handle), self.per_set)
+            self.caches[frame] = SetCache(self.objects, allocator, self.content_size // INFO_SIZE)
+        return self.caches[frame]
 
 
 class Layouts:
@@ -84,7 +94,7 @@ class Layouts:
     def check(self, program: LinkedProgram) -> None:
         """Refuse a program that is over the device's limits."""
         require_counts(program)
-        for name, limit, need in limits.exceeded(program, self._objects.limit):
+        for name, limit, need in limits.exceeded(program, self._limit):
             raise DeviceError(f"{program.title} needs {need}, but this device allows {limit:,} ({name}).")
 
     def pipeline_layout(self, program: LinkedProgram) -> PipelineLayout:
@@ -97,6 +107,17 @@ class Layouts:
         """The template for the bindings of a set that a program uses."""
         used = tuple(binding.used for binding in bindings)
         return self._once((layout, used), lambda: SetWriter(self._objects, layout, bindings))
+
+    def caches(self) -> list[SetCache]:
+        """Every frame's sets of every layout."""
+        writers = [each for each in self._known.values() if isinstance(each, SetWriter)]
+        return [cache for writer in writers for cache in writer.caches.values()]
+
+    def _limit(self, name: str) -> int:
+        """A member of VkPhysicalDeviceLimits, which may be indexed, as in 'maxViewportDimensions[0]'."""
+        name, _, index = name.partition("[")
+        value = getattr(self._objects.limits, name)
+        return int(value[int(index[:-1])] if index else value)
 
     def _set_layout(self, bindings: Sequence[Binding]) -> SetLayout:
         entries = tuple(

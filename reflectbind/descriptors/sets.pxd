@@ -1,15 +1,29 @@
+cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 
+from reflectbind.vulkan.objects cimport Objects
+from reflectbind.vulkan.types cimport Handle
 
+# One descriptor: a VkDescriptorBufferInfo, VkDescriptorImageInfo or VkBufferView, and the serial of what it holds.
+cdef struct Info:
+    uint64_t words[3]
+    uint64_t serial
+
+
+@cython.final
 cdef class SetCache:
+    cdef Objects objects
+    cdef readonly object allocator
+    cdef list spare
     cdef uint64_t* rows
     cdef uint32_t* buckets
-    cdef Py_ssize_t width, capacity
-    cdef readonly Py_ssize_t count
-    cdef public Py_ssize_t lookups
-    cdef public list spare
+    cdef Py_ssize_t width, capacity, count, lookups, busiest, next_sweep
+    cdef uint64_t lap, deaths
+    cdef bint stale
 
-    cdef uint64_t find(self, const uint64_t* content) noexcept
-    cdef uint64_t add(self, const uint64_t* content) except 0
-    cdef uint32_t* bucket_for(self, const uint64_t* content) noexcept
+    cdef Handle find(self, const uint64_t* key) noexcept
+    cdef Handle add(self, const uint64_t* key) except 0
+    cdef int start_lap(self, uint64_t lap) except -1
+    cdef int sweep(self) except -1
+    cdef uint32_t* bucket_for(self, const uint64_t* key) noexcept
     cdef int resize(self, Py_ssize_t capacity) except -1

@@ -1,6 +1,12 @@
+from typing import final
+
+from reflectbind.descriptors.allocator import Allocator
+from reflectbind.vulkan.objects import Objects
+
+INFO_SIZE: int
+
+@final
 class SetCache:
-    count: int
-    lookups: int
-    spare: list[int]
-    def __init__(self, content_size: int) -> None: ...
-    def clear(self) -> None: ...
+    allocator: Allocator
+    def __init__(self, objects: Objects, allocator: Allocator, infos: int) -> None: ...
+    def forget(self) -> None: ...

@@ -1,64 +1,105 @@
-"""A hash table from a descriptor set's content to its handle. A dict would cost more than the draw."""
+"""One frame's descriptor sets of one layout, by content. A dict would cost more than the draw."""
 
+cimport cython
 from libc.stdlib cimport calloc, free, realloc
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memcmp, memcpy, memmove
+
+from reflectbind.errors import DeviceError
 
 cdef enum:
     SMALLEST = 4
     SPREAD = 4  # buckets per row, which keeps collisions rare
+    ALWAYS_KEPT = 4096
+    INFO_WORDS = 4
+
+INFO_SIZE = sizeof(Info)
 
 
+@cython.final
 cdef class SetCache:
-    """Each row is `width` words of content and then a handle. A bucket holds a row's number plus one, or 0.
+    """A hash table. Each row is a key of Infos and then a set. A bucket holds a row's number plus one, or 0.
 
+    A key has serials in it, so a set that holds a dead resource never matches again, and can be written anew.
     Rows are in the order they were first needed, which the next frame is likely to repeat.
     """
 
-    def __init__(self, Py_ssize_t content_size):
-        self.width, self.spare = content_size // 8, []
+    def __init__(self, Objects objects not None, allocator, Py_ssize_t infos):
+        self.objects, self.allocator, self.width, self.spare = objects, allocator, INFO_WORDS * infos, []
         self.resize(SMALLEST)
 
     def __dealloc__(self):
         free(self.rows)
         free(self.buckets)
 
-    def clear(self):
-        """Forget every set, and give back room that was hardly used."""
-        count, self.count = self.count, 0
-        if count:
-            memset(self.buckets, 0, SPREAD * self.capacity * sizeof(uint32_t))
-            if self.capacity > max(8 * count, SMALLEST):
-                self.resize(self.capacity // 2)
+    def forget(self):
+        """Match no set written so far. This is for foreign handles, which have no serials."""
+        self.stale |= self.count > 0
+        self.count = 0
+        self.resize(SMALLEST)
 
-    cdef uint64_t find(self, const uint64_t* content) noexcept:
-        """The set with this content, or 0."""
-        cdef Py_ssize_t number = self.bucket_for(content)[0]
+    cdef Handle find(self, const uint64_t* key) noexcept:
+        """The set with this key, or 0."""
+        cdef Py_ssize_t number = self.bucket_for(key)[0]
         self.lookups += 1
         return self.rows[number * (self.width + 1) - 1] if number else 0
 
-    cdef uint64_t add(self, const uint64_t* content) except 0:
-        """A spare set, filed under content that the caller then writes to it."""
+    cdef Handle add(self, const uint64_t* key) except 0:
+        """A spare set, filed under a key. The caller then writes it."""
+        if not self.spare and self.count >= self.next_sweep and self.deaths != self.objects.deaths:
+            self.sweep()
         if not self.spare:
-            self.refill()
+            self.spare = self.allocator.allocate() or []
+            if not self.spare:
+                raise DeviceError("The driver is out of descriptor memory: a new pool had no room for a set.")
         if self.count == self.capacity:
             self.resize(2 * self.capacity)
         cdef uint64_t* row = self.rows + self.count * (self.width + 1)
-        memcpy(row, content, 8 * self.width)
+        memcpy(row, key, 8 * self.width)
         row[self.width] = self.spare.pop()
         self.count += 1
-        self.bucket_for(content)[0] = self.count
+        self.bucket_for(key)[0] = self.count
         return row[self.width]
 
-    cdef uint32_t* bucket_for(self, const uint64_t* content) noexcept:
+    cdef int start_lap(self, uint64_t lap) except -1:
+        """The frame is being used again. Reset the pools if the cache has outgrown what a frame needs."""
+        self.lap, self.busiest, self.lookups = lap, max(self.busiest, self.lookups), 0
+        if self.stale or self.count > max(<Py_ssize_t>ALWAYS_KEPT, 4 * self.busiest):
+            self.count, self.busiest, self.next_sweep, self.spare, self.stale = 0, 0, 0, [], False
+            self.resize(SMALLEST)
+            self.allocator.reset()
+        return 0
+
+    cdef int sweep(self) except -1:
+        """Make spares of the sets that hold something dead. The GPU is done with them, as it was with that."""
+        cdef Py_ssize_t number, index, kept = 0, stride = self.width + 1
+        cdef Info* infos
+        dead = []
+        for number in range(self.count):
+            infos = <Info*>(self.rows + number * stride)
+            for index in range(self.width // INFO_WORDS):
+                if infos[index].serial and not self.objects.is_alive(infos[index].serial):
+                    dead.append(self.rows[number * stride + self.width])
+                    break
+            else:
+                memmove(self.rows + kept * stride, infos, 8 * stride)
+                kept += 1
+        # Sweeping only after the cache has grown by a part of itself keeps the cost per set constant.
+        self.count, self.next_sweep, self.deaths = kept, kept + kept // 2 + 2, self.objects.deaths
+        if dead:
+            self.resize(self.capacity)
+            self.spare = dead[::-1]
+        return 0
+
+    cdef uint32_t* bucket_for(self, const uint64_t* key) noexcept:
         cdef uint64_t index = 0
         cdef uint32_t* bucket
         cdef Py_ssize_t word
-        for word in range(self.width):
-            index = (index ^ content[word]) * 0x9E3779B97F4A7C15ULL
+        for word in range(0, self.width, INFO_WORDS):
+            index = (index ^ (key[word] + 31 * key[word + 1] + key[word + 3])) * 0x9E3779B97F4A7C15ULL
             index ^= index >> 32
         while True:
             bucket = self.buckets + (index & (SPREAD * self.capacity - 1))
-            if not bucket[0] or not memcmp(self.rows + (bucket[0] - 1) * (self.width + 1), content, 8 * self.width):
+            if not bucket[0] or not memcmp(self.rows + (bucket[0] - 1) * (self.width + 1), key, 8 * self.width):
                 return bucket
             index += 1
 

@@ -1,64 +1,80 @@
+cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 
-from reflectbind.descriptors.fields cimport Field
-from reflectbind.descriptors.sets cimport SetCache
+from reflectbind.descriptors.arena cimport Arena
+from reflectbind.descriptors.sets cimport Info, SetCache
+from reflectbind.layout.addresses cimport AddressBook
+from reflectbind.layout.plan cimport Field, Plan
+from reflectbind.vulkan.types cimport Handle
 
-# VkDescriptorBufferInfo, VkDescriptorImageInfo and VkBufferView all fit in three words.
-cdef enum:
-    INFO_BYTES = 24
-
-
-cdef class Resource:
-    cdef readonly dict _checked
-    cdef readonly object _token
-    cdef object last_slot
-    cdef Descriptors last_found
+cdef struct PushUpdate:
+    uint32_t stages, offset, size
 
 
 cdef class Descriptors:
     cdef readonly bytes infos, offsets
     cdef readonly tuple usages
     cdef readonly object held
+    cdef bint movable
 
 
+@cython.final
 cdef class Snapshot(Descriptors):
-    cdef readonly object members
+    cdef readonly bytes data
+    cdef readonly Plan plan
+    cdef readonly object pointees
     cdef object signature
-    cdef char* data
-    cdef Py_ssize_t size
+    cdef uint64_t recording
 
 
-cdef class Arena:
-    cdef uint64_t buffer
-    cdef char* base
-    cdef Py_ssize_t used, size, alignment
+cdef class Bindable:
+    cdef readonly object token
+    cdef public str noun
+    cdef dict checked
+    cdef object last_key, last_found
 
-    cpdef Py_ssize_t take(self, Py_ssize_t size) except -1
+    cpdef remember(self, object key, object found)
+    cpdef forget_checks(self)
+    cdef Descriptors repeat(self, Slot slot)
 
 
+cdef class Facade:
+    cdef Bindable inner
+
+
+@cython.final
 cdef class Slot:
     cdef readonly object binding, id, value
     cdef readonly tuple spellings
-    cdef public dict fields, known
+    cdef readonly Descriptors found
     cdef readonly bint writes
-    cdef object key, signature
-    cdef Descriptors found
+    cdef readonly uint32_t stages
+    cdef public Plan plan
+    cdef public dict known, accepted
+    cdef public set typed_buffers
+    cdef object key, signature, incoming
     cdef uint64_t bit, touched
     cdef Py_ssize_t size, first_offset
-    cdef bint dynamic
+    cdef bint dynamic, moved
+    cdef Info moved_info
+    cdef uint32_t moved_offset
 
 
+@cython.final
 cdef class PushField(Field):
     cdef readonly tuple spellings
     cdef readonly bint used, filled
-    cdef object key
+    cdef object key, signature, entry, incoming
 
 
+@cython.final
 cdef class SetState:
-    cdef readonly object writer
-    cdef public SetCache cache
+    cdef object writer
+    cdef dict caches
+    cdef SetCache cache
     cdef tuple slots
-    cdef uint64_t bit, template, bound
+    cdef uint64_t bit
+    cdef Handle template
     cdef uint32_t number
     cdef bytearray content, offsets
 
@@ -66,8 +82,32 @@ cdef class SetState:
 cdef class Table:
     cdef readonly dict slots, fields
     cdef readonly tuple sets, all_slots, all_fields
-    cdef public object frame
-    cdef uint64_t layout
+    cdef readonly AddressBook addresses
+    cdef public bint tolerant
+    cdef object owner
+    cdef tuple compatibility
+    cdef Handle layout
     cdef int point
-    cdef bytearray pushed, draft
+    cdef uint64_t clock, revision
+    cdef bint bind_complete, push_complete
+    cdef bytearray pushed
     cdef bytes updates
+
+    cdef int attach(self, Arena frame) except -1
+    cdef int clear(self) except -1
+    cdef int recheck(self, uint64_t revision) except -1
+
+
+cdef inline object recall(Bindable resource, object key):
+    """What a resource remembers under a key, or None. Most are asked the same thing again and again."""
+    if resource.last_key is key:
+        return resource.last_found
+    found = None if resource.checked is None else resource.checked.get(key)
+    if found is not None:
+        resource.last_key, resource.last_found = key, found
+    return found
+
+
+cdef Descriptors describe_range(
+    Descriptors found, Slot slot, Handle buffer, uint64_t serial, uint64_t offset, uint64_t size
+)

@@ -1,20 +1,29 @@
 from collections.abc import Sequence
-from typing import Any, final
+from typing import Any, Generic, TypeVar, final
+from weakref import ref
 
-from reflectbind.descriptors.fields import Field
-from reflectbind.descriptors.sets import SetCache
+from reflectbind.descriptors.layouts import PipelineLayout, SetWriter
+from reflectbind.layout.addresses import AddressBook
 from reflectbind.layout.bindings import Binding
-from reflectbind.layout.blocks import Members
 from reflectbind.layout.names import Key
+from reflectbind.layout.plan import Field, Plan
 from reflectbind.shader.model import Member
 
-INFO_SIZE: int
 ABSENT: object
+_Inner = TypeVar("_Inner", bound=Bindable, covariant=True)
 
-class Resource:
-    _checked: dict[object, Any]
-    _token: int
-    def _forget_checks(self) -> None: ...
+class Bindable:
+    token: int
+    noun: str
+    def remember(self, key: object, found: object) -> None: ...
+    def forget_checks(self) -> None: ...
+
+class Facade(Generic[_Inner]):
+    def __init__(self, inner: _Inner) -> None: ...
+    @property
+    def _inner(self) -> _Inner: ...
+
+def inner_of(facade: Facade[_Inner]) -> _Inner: ...
 
 class Descriptors:
     infos: bytes
@@ -22,18 +31,19 @@ class Descriptors:
     usages: tuple[Any, ...]
     held: object
     def __init__(
-        self, infos: bytes, offsets: bytes = b"", usages: tuple[Any, ...] = (), held: object = None
+        self,
+        infos: bytes,
+        offsets: bytes = b"",
+        usages: tuple[Any, ...] = (),
+        held: object = None,
+        movable: bool = False,
     ) -> None: ...
 
 @final
 class Snapshot(Descriptors):
-    members: Members
-    def read(self) -> bytes: ...
-
-class Arena:
-    def __init__(self, alignment: int) -> None: ...
-    def fill(self, buffer: int, base: int, size: int) -> None: ...
-    def take(self, size: int) -> int: ...
+    data: bytes
+    plan: Plan
+    pointees: object
 
 @final
 class Slot:
@@ -41,11 +51,16 @@ class Slot:
     id: int
     value: object
     spellings: tuple[Key, ...]
-    fields: dict[str, Field] | None
-    known: dict[object, Descriptors] | None
+    found: Descriptors | None
     writes: bool
-    def __init__(self, binding: Binding, spellings: tuple[Key, ...], writes: bool, first_offset: int) -> None: ...
-    def holds(self, usage: object) -> bool: ...
+    stages: int
+    plan: Plan | None
+    known: dict[object, Descriptors] | None
+    accepted: dict[object, tuple[int, int]]
+    typed_buffers: set[ref[Any]] | None
+    def __init__(
+        self, binding: Binding, spellings: tuple[Key, ...], writes: bool, stages: int, first_offset: int
+    ) -> None: ...
 
 @final
 class PushField(Field):
@@ -56,25 +71,22 @@ class PushField(Field):
 
 @final
 class SetState:
-    writer: Any
-    cache: SetCache
-    def __init__(
-        self, number: int, writer: object, template: int, slots: tuple[Slot, ...], dynamic_count: int
-    ) -> None: ...
+    def __init__(self, number: int, writer: SetWriter, slots: tuple[Slot, ...], dynamic_count: int) -> None: ...
 
 class Table:
     slots: dict[Key, Slot]
     fields: dict[Key, PushField]
-    sets: tuple[SetState, ...]
     all_slots: tuple[Slot, ...]
     all_fields: tuple[PushField, ...]
-    frame: object
+    addresses: AddressBook | None
+    tolerant: bool
     def __init__(
         self,
-        layout: int,
+        layout: PipelineLayout,
         point: int,
         sets: tuple[SetState, ...],
         slots: tuple[Slot, ...],
         fields: tuple[PushField, ...],
         updates: Sequence[tuple[int, int, int]],
+        addresses: AddressBook | None,
     ) -> None: ...

@@ -1,27 +1,43 @@
-"""The Device: where every resource and recording comes from."""
+"""The public Device, which puts the rest together."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, Self
+from functools import partial
+from typing import Any, Self
 
-from reflectbind.errors import BindError, DeviceError, did_you_mean
-from reflectbind.gpu.commands.commands import Commands, Recorded
-from reflectbind.gpu.context import Context
+from numpy.typing import ArrayLike
+
+from reflectbind.errors import BindError, DeviceError, whole_number
+from reflectbind.gpu.commands.commands import Commands, commands_for
+from reflectbind.gpu.commands.front import RecordingBlock
+from reflectbind.gpu.commands.rules import Rules
+from reflectbind.gpu.driver.device import LogicalDevice
+from reflectbind.gpu.pipelines.fixed_state import BlendName, Cull, FixedState, Topology
 from reflectbind.gpu.pipelines.pipeline import Pipeline
-from reflectbind.gpu.pipelines.variants import FixedState
-from reflectbind.gpu.resources.buffer import Buffer, raw_buffer
-from reflectbind.gpu.resources.image import Image, image_from, storage_image
+from reflectbind.gpu.pipelines.state import Pipelines, PipelineState
+from reflectbind.gpu.reload.reloader import Reloader
+from reflectbind.gpu.resources import raw
+from reflectbind.gpu.resources.buffer import Buffer, TypedBuffer
+from reflectbind.gpu.resources.context import Context
+from reflectbind.gpu.resources.formats import ColorFormat
+from reflectbind.gpu.resources.framebuffer import Framebuffer
+from reflectbind.gpu.resources.image import Image
+from reflectbind.gpu.resources.image_view import image_from, storage_image
 from reflectbind.gpu.resources.mesh import Mesh
-from reflectbind.gpu.resources.sampler import Sampler
+from reflectbind.gpu.resources.pixels import ImageKind, Pixels
+from reflectbind.gpu.resources.sampler import Comparison, Filter, Sampler, SamplerState, Wrap
 from reflectbind.gpu.resources.target import Target
-from reflectbind.gpu.signatures import shows_signature
+from reflectbind.gpu.resources.vertex_data import VertexData
+from reflectbind.gpu.window.window import Window
+from reflectbind.layout.names import Key
 from reflectbind.layout.values import Array
-from reflectbind.program import Program, linked, load
+from reflectbind.program import Program, load
+from reflectbind.shader.compiler import TargetEnvironment
 from reflectbind.shader.source import Source, StrPath
+from reflectbind.signatures import names_its_options, shows_signature
 
-if TYPE_CHECKING:
-    from reflectbind.gpu.window.window import Window
+Attributes = Mapping[Any, ArrayLike | Buffer | TypedBuffer] | Array
 
 _COUNTED = {
     "buffers": "Buffer",
@@ -43,102 +59,128 @@ class Device:
     """
 
     def __init__(self, name: str | None = None, validation: bool = False) -> None:
-        self._context = Context(name or os.environ.get("REFLECTBIND_DEVICE"), validation)
-        self._no_mesh = Mesh(self._context, {})
+        self._device = LogicalDevice(name or os.environ.get("REFLECTBIND_DEVICE"), validation)
+        try:
+            self._context = Context(self._device)
+            self._pipelines = Pipelines(self._context)
+            self._pipelines.hook = self._reloader = Reloader(self._pipelines)
+            self._record = partial(RecordingBlock, self._context.timeline, Rules(self._pipelines), commands_for)
+        except BaseException:
+            self._device.close()
+            raise
 
     @property
     def name(self) -> str:
         """The driver's name for the device."""
-        return self._context.adapter.name
+        return self._device.adapter.name
 
     @property
     def features(self) -> frozenset[str]:
         """The Vulkan features and extensions that are on, under Vulkan's names."""
-        return frozenset(self._context.features.names)
+        return frozenset(self._device.features.names)
 
+    @names_its_options
     def pipeline(
         self,
         *stages: StrPath | Source | Program,
-        topology: str | None = None,
-        cull: str | None = None,
-        blend: str | bool | None = None,
-        depth: str | bool = True,
+        topology: Topology | None = None,
+        cull: Cull | None = None,
+        blend: BlendName | bool | None = None,
+        depth: Comparison | bool | None = True,
         depth_write: bool = True,
         patch_size: int = 3,
         watch: bool = False,
-        **options: Any,
+        defines: Mapping[str, object] | None = None,
+        include: Iterable[StrPath] | StrPath = (),
+        constants: Mapping[Any, bool | int | float] | None = None,
+        dynamic: Iterable[Key] | str = (),
+        counts: Mapping[Any, int] | None = None,
+        optimize: bool = False,
+        target: TargetEnvironment = "vulkan1.2",
+        entry_point: Iterable[str] | str = (),
     ) -> Pipeline:
-        """A graphics or compute pipeline, from a Program or from stages and the options of `load`.
+        """A graphics or compute pipeline, from a Program or from stages.
 
-        With `watch`, saving one of its files reloads it at the start of the next recording.
+        The options from `defines` on are those of `rb.load`. With `watch`, saving one of its files reloads it at
+        the start of the next recording.
         """
-        self._context.check()
+        self._context.status.check()
         state = FixedState.of(topology, cull, blend, depth, depth_write, patch_size)
-        for option in options.keys() - (load.__kwdefaults__ or {}):
-            known = [*(load.__kwdefaults__ or {}), *(Device.pipeline.__kwdefaults__ or {})]
-            raise BindError(
-                f"pipeline has no option {option!r}.{did_you_mean(option, known)} It has: {', '.join(known)}."
-            )
-        program = next((stage for stage in stages if isinstance(stage, Program)), None)
-        if program is None:
-            program = load(*stages, **options)  # type: ignore[arg-type]
-        elif options or len(stages) > 1:
-            raise BindError("A Program is already linked. Give its stages and their options to rb.load().")
-        return Pipeline(self._context, linked(program), state, watch)
+        options: dict[str, Any] = {"defines": defines, "include": include, "constants": constants, "dynamic": dynamic}
+        options |= {"counts": counts, "optimize": optimize, "target": target, "entry_point": entry_point}
+        pipeline = PipelineState(self._pipelines, _program(stages, options), state)
+        if watch:
+            self._reloader.watch(pipeline)
+        return Pipeline(pipeline)
 
     @shows_signature
-    def buffer(self, data: object) -> Buffer:
+    def buffer(self, data: ArrayLike | bytes | int) -> Buffer:
         """A raw buffer that holds an array or bytes as they are, or that many zero bytes."""
-        return raw_buffer(self._context, data)
+        return Buffer(raw.make(self._context, data))
 
     @shows_signature
     def mesh(
         self,
-        attributes: Mapping[Any, object] | Array,
-        indices: object = None,
+        attributes: Attributes,
+        indices: ArrayLike | Buffer | None = None,
         *,
-        per_instance: Mapping[Any, object] | Array | None = None,
+        per_instance: Attributes | None = None,
     ) -> Mesh:
         """Vertex data by input name or location: arrays or buffers in a mapping, or a structured array."""
-        return Mesh(self._context, attributes, indices, per_instance)
+        return Mesh(VertexData(self._context, attributes, indices, per_instance))
 
     @shows_signature
-    def texture(self, source: object, format: str | None = None, *, kind: str = "2d", mipmaps: bool = False) -> Image:
+    def texture(
+        self, source: Pixels, format: ColorFormat | None = None, *, kind: ImageKind = "2d", mipmaps: bool = False
+    ) -> Image:
         """A sampled image from (height, width, channels) or a file; other kinds have their layers first."""
-        return image_from(self._context, "texture", source, format, kind, mipmaps)
+        return Image(image_from(self._context, "texture", source, format, kind, mipmaps))
 
     @shows_signature
     def image(
         self,
-        source: object,
+        source: Pixels | int | None = None,
         height: int | None = None,
-        format: str | None = None,
+        format: ColorFormat | None = None,
         *,
-        kind: str = "2d",
+        width: int | None = None,
+        kind: ImageKind = "2d",
         layers: int | None = None,
     ) -> Image:
-        """A storage image, which can also be sampled: `image(width, height)` of zeros, or from an array or file."""
-        return storage_image(self._context, source, height, format, kind, layers)
+        """A storage image, which can also be sampled.
+
+        `image(800, 600)` and `image(width=800, height=600)` hold zeros; `image(source)` holds an array or a file.
+        `layers` is also the depth of a 3D image.
+        """
+        if (source is None) == (width is None):
+            raise BindError("An image takes either a width and a height, or an array or file that has its own size.")
+        given = source if width is None else whole_number("The width of an image", width, 1)
+        return Image(storage_image(self._context, given, height, format, kind, layers))
 
     @shows_signature
     def sampler(
-        self, filter: str = "linear", wrap: str = "repeat", *, compare: str | None = None, anisotropy: int = 1
+        self,
+        filter: Filter = "linear",
+        wrap: Wrap = "repeat",
+        *,
+        compare: Comparison | None = None,
+        anisotropy: int = 1,
     ) -> Sampler:
         """A sampler, to bind as `(texture, sampler)` or on its own. A shadow sampler needs `compare`."""
-        return Sampler(self._context, filter, wrap, compare, anisotropy)
+        return Sampler(SamplerState(self._context, filter, wrap, compare, anisotropy))
 
     @shows_signature
     def target(
         self,
         width: int,
         height: int,
-        format: str | Sequence[str] | None = "rgba8",
+        format: ColorFormat | Sequence[ColorFormat] | None = "rgba8",
         depth: bool = True,
         *,
         samples: int = 1,
     ) -> Target:
         """Offscreen attachments. A list of formats makes several colour images, and None only depth."""
-        return Target(self._context, width, height, format, depth, samples)
+        return Target(Framebuffer(self._context, width, height, format, depth, samples))
 
     @shows_signature
     def window(
@@ -148,46 +190,46 @@ class Device:
         title: str = "reflectbind",
         *,
         vsync: bool = True,
-        format: str = "rgba8",
+        format: ColorFormat = "rgba8",
         depth: bool = True,
         samples: int = 1,
-    ) -> "Window":
+    ) -> Window:
         """A resizable window. `format`, `depth` and `samples` are as for a target."""
         try:
-            from reflectbind.gpu.window.window import Window
+            from reflectbind.gpu.window.surface import Surface
         except (ImportError, OSError) as error:
             raise DeviceError(f"Cannot load GLFW ({error}). Draw offscreen with gpu.target() instead.") from None
         options = {"format": format, "depth": depth, "samples": samples}
-        return Window(self._context, self._no_mesh, (width, height), title, vsync, options)
+        return Window(Surface(self._context, self._record, (width, height), title, vsync, options))
 
-    def record(self) -> AbstractContextManager[Commands]:
+    def record(self) -> AbstractContextManager[Commands, None]:
         """A `with` block that gives `cmd`. Leaving it submits without waiting; an exception discards it."""
-        return Recorded(self._context, self._no_mesh)
+        return self._record()
 
     def wait(self) -> None:
         """Wait until everything submitted has run."""
-        self._context.check()
-        self._context.wait()
+        self._context.status.check()
+        self._context.timeline.wait()
 
     def stats(self) -> dict[str, int]:
         """Live counts of Vulkan objects and memory, and the running total `descriptor_writes`."""
-        context = self._context
-        if not context.closed:
-            context.check_thread()
-            context.queue.collect()
-        sets = 0 if context.closed else sum(cache.allocator.allocated for cache in context.caches.all)
-        return {name: context.objects.counts[kind] for name, kind in _COUNTED.items()} | {
-            "descriptor_sets": sets,
-            "memory_bytes": context.objects.memory_bytes,
-            "descriptor_writes": context.driver.descriptor_writes,
+        objects, closed = self._context.objects, self._device.closed
+        if not closed:
+            self._context.status.check_thread()
+            self._context.timeline.queue.collect()
+        counts, caches = objects.counts, [] if closed else self._pipelines.layouts.caches()
+        return {name: counts.get(kind, 0) for name, kind in _COUNTED.items()} | {
+            "descriptor_sets": sum(cache.allocator.allocated for cache in caches),
+            "memory_bytes": objects.memory_bytes,
+            "descriptor_writes": objects.calls.descriptor_writes,
         }
 
     def close(self) -> None:
         """Wait for the GPU, and destroy everything made on this device."""
-        if not self._context.closed:
-            self._context.check_thread()
-            self._context.close()
-            self._context.call.raise_messages()
+        if not self._device.closed:
+            self._context.status.check_thread()
+            self._device.close()
+            self._device.call.raise_messages()
 
     def __enter__(self) -> Self:
         return self
@@ -196,4 +238,13 @@ class Device:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<{'closed ' * self._context.closed}Device {self.name}>"
+        return f"<{'closed ' * self._device.closed}Device {self.name}>"
+
+
+def _program(stages: Sequence[Any], options: dict[str, Any]) -> Program:
+    program = next((stage for stage in stages if isinstance(stage, Program)), None)
+    if program is None:
+        return load(*stages, **options)
+    if len(stages) > 1 or options != load.__kwdefaults__:
+        raise BindError("A Program is already linked. Give its stages and their options to rb.load().")
+    return program

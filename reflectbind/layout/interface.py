@@ -7,12 +7,12 @@ from reflectbind.errors import LayoutError
 from reflectbind.shader.members import column_count, locations_per_column
 from reflectbind.shader.model import STAGES, Stage, Variable
 
-_RAY_TRACING = {"raygen", "intersection", "any_hit", "closest_hit", "miss", "callable"}
+RAY_TRACING = {"raygen", "intersection", "any_hit", "closest_hit", "miss", "callable"}
 _FAMILIES = (
     {"vertex", "tessellation_control", "tessellation_evaluation", "geometry", "fragment"},
     {"task", "mesh", "fragment"},
     {"compute"},
-    _RAY_TRACING,
+    RAY_TRACING,
 )
 _FEEDS = {
     "vertex": ("tessellation_control", "geometry", "fragment"),
@@ -25,7 +25,7 @@ _FEEDS = {
 
 def can_link(stages: Sequence[str]) -> bool:
     """Whether these stages can be one pipeline."""
-    single = [stage for stage in stages if stage not in _RAY_TRACING]
+    single = [stage for stage in stages if stage not in RAY_TRACING]
     return len(set(single)) == len(single) and any(set(stages) <= family for family in _FAMILIES)
 
 

@@ -237,9 +237,9 @@ cdef bint put_items(
     Scalar scalar, char* target, Axis* axes, int count, Scalar given, const char* source, numpy.npy_intp* steps
 ) noexcept:
     """Copy between two strided layouts of one shape: the last two axes in a loop, and any others by recursion."""
-    cdef Py_ssize_t row, column
+    cdef Py_ssize_t column
     if count > 2:
-        for row in range(axes[0].length):
+        for _ in range(axes[0].length):
             if not put_items(scalar, target, axes + 1, count - 1, given, source, steps + 1):
                 return False
             target, source = target + axes[0].stride, source + steps[0]
@@ -248,7 +248,7 @@ cdef bint put_items(
     cdef Axis across = axes[count - 1] if count else ONCE
     cdef Py_ssize_t step_down = steps[0] if count == 2 else 0, step_across = steps[count - 1] if count else 0
     cdef bint same = given.kind == scalar.kind and given.size == scalar.size
-    for row in range(down.length):
+    for _ in range(down.length):
         if same:
             for column in range(across.length):
                 copy_scalar(target + column * across.stride, source + column * step_across, scalar.size)

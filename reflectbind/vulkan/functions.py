@@ -1,13 +1,13 @@
 """The functions of an instance or a device. Every failure is a DeviceError."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from reflectbind.errors import DeviceError
-from reflectbind.vulkan.loader import Handle, ffi
+from reflectbind.vulkan.loader import ffi, vk
 from reflectbind.vulkan.structs import convert
 
-_PLAIN = frozenset({int, bool, type(ffi.NULL), type(ffi.new("int *"))})  # what cffi takes as it is
 _ADVICE = {
     "VK_ERROR_OUT_OF_HOST_MEMORY": "The system is out of memory.",
     "VK_ERROR_OUT_OF_DEVICE_MEMORY": "The device is out of memory; close some resources, or make smaller ones.",
@@ -16,19 +16,38 @@ _ADVICE = {
 
 
 class VulkanError(DeviceError):
-    """A call returned an error."""
+    """A call returned an error. To users it is a DeviceError."""
+
+    __module__, __qualname__ = DeviceError.__module__, DeviceError.__qualname__
 
     def __init__(self, function: str, result: int, messages: str = "") -> None:
         self.result = result
         name = ffi.typeof("VkResult").elements.get(result, result)
         super().__init__(f"{function} failed with {name}. {messages or _ADVICE.get(name, '')}".strip())
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return DeviceError, self.args
+
+    @property
+    def out_of_memory(self) -> bool:
+        """Whether another kind of memory, or less of it, might still be had."""
+        return self.result in (vk.VK_ERROR_OUT_OF_DEVICE_MEMORY, vk.VK_ERROR_OUT_OF_HOST_MEMORY)
+
+
+class Prepared(NamedTuple):
+    """A call with its arguments converted. Making it runs no Python, so compiled code can do that atomically."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    alive: list[Any]
+
 
 class Functions:
-    """The functions of an instance or a device, as attributes."""
+    """The functions of an instance or a device, as attributes. Those of a device take its handle first."""
 
-    def __init__(self, lookup: Callable[[Handle, bytes], Any], owner: Handle, messages: list[str]) -> None:
+    def __init__(self, lookup: Callable[[Any, bytes], Any], owner: Any, messages: list[str]) -> None:
         self._lookup, self._owner = lookup, owner
+        self._found: dict[str, tuple[Any, tuple[Any, ...]]] = {}
         self.messages = messages  # validation errors not yet raised
 
     def pointer(self, name: str) -> Any:
@@ -38,24 +57,30 @@ class Functions:
             raise DeviceError(f"The Vulkan driver has no {name}. It needs a newer Vulkan version or an extension.")
         return ffi.cast(f"PFN_{name}", found)
 
+    def prepare(self, name: str, *arguments: object, first: int = 0) -> Prepared:
+        """Convert a call's arguments, from its `first` on."""
+        if name not in self._found:
+            self._found[name] = self.pointer(name), ffi.typeof(f"PFN_{name}").args
+        function, types = self._found[name]
+        alive: list[Any] = []
+        pairs = zip(types[first : first + len(arguments)], arguments, strict=True)
+        return Prepared(function, tuple([convert(type, value, alive) for type, value in pairs]), alive)
+
     def __getattr__(self, name: str) -> Callable[..., int]:
         if not name.startswith("vk"):
             raise AttributeError(name)
-        function, messages = self.pointer(name), self.messages
-        types = ffi.typeof(f"PFN_{name}").args
+        return partial(self._call, name)
 
-        def call(*arguments: object) -> int:
-            alive: list[Any] = []
-            if not _PLAIN.issuperset(map(type, arguments)):
-                pairs = zip(types, arguments, strict=True)
-                arguments = tuple([each if type(each) in _PLAIN else convert(to, each, alive) for to, each in pairs])
-            result = function(*arguments)
-            if result is not None and result < 0:
-                raise VulkanError(name, result, _take(messages))
-            return result or 0
+    def _call(self, name: str, *arguments: object) -> int:
+        prepared = self.prepare(name, *arguments)
+        result: int = prepared.function(*prepared.arguments) or 0
+        if result < 0:
+            raise self.error(name, result)
+        return result
 
-        setattr(self, name, call)
-        return call
+    def error(self, name: str, result: int) -> VulkanError:
+        """The error for a failed call, with what the validation layer had to say."""
+        return VulkanError(name, result, self._take_messages())
 
     def fetch(self, name: str, type: str, *arguments: object) -> Any:
         """Call a function whose last argument receives one value."""
@@ -74,10 +99,9 @@ class Functions:
     def raise_messages(self) -> None:
         """Raise what the validation layer has reported."""
         if self.messages:
-            raise DeviceError(f"Vulkan validation failed. {_take(self.messages)}")
+            raise DeviceError(f"Vulkan validation failed. {self._take_messages()}")
 
-
-def _take(messages: list[str]) -> str:
-    text = "\n".join(list(dict.fromkeys(messages))[:5])
-    messages.clear()
-    return text
+    def _take_messages(self) -> str:
+        text = "\n".join(list(dict.fromkeys(self.messages))[:5])
+        self.messages.clear()
+        return text

@@ -16,9 +16,9 @@ except OSError:
 
 ffi = vulkan.ffi
 vk = vulkan.lib  # has every enumerant of the header; the package itself lacks some newer ones
-Handle = Any
+Handle = int
 
 
-def address(handle: Handle) -> int:
+def address(handle: Any) -> int:
     """A handle or pointer as an integer."""
     return int(ffi.cast("uintptr_t", handle))

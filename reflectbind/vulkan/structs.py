@@ -1,17 +1,9 @@
-"""Vulkan's structs from Python's values: a struct is a dictionary, and an array is a list."""
+"""Vulkan's structs from Python's values: a struct is a dictionary, an array a list, and a handle an integer."""
 
 from functools import cache
 from typing import Any
 
 from reflectbind.vulkan.loader import ffi
-
-
-class Struct:
-    """A struct or array converted once, to pass many times as `.pointer`."""
-
-    def __init__(self, type: str, value: dict[str, Any] | list[dict[str, Any]]) -> None:
-        self._alive: list[Any] = []
-        self.pointer = convert(ffi.typeof(f"{type} *"), value, self._alive)
 
 
 def new(type: str, **fields: object) -> Any:
@@ -33,8 +25,10 @@ def _struct_info(ctype: Any) -> tuple[dict[str, Any], dict[str, int]]:
 
 
 def convert(ctype: Any, value: Any, alive: list[Any]) -> Any:
-    """`alive` gains whatever must outlive the call."""
+    """`value` as cffi takes it for this type. `alive` gains whatever must outlive the call."""
     kind = type(value)
+    if kind is int:
+        return ffi.cast(ctype, value) if ctype.kind == "pointer" else value
     if kind is dict and ctype.kind != "pointer":
         fields, result = _struct_info(ctype)
         return result | {name: convert(fields[name], part, alive) for name, part in value.items()}

@@ -1,29 +1,43 @@
-"""The columns of `draw_each`, checked and packed for the core's loop."""
+"""`draw_each`: its columns, checked and packed for the compiled loop."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from reflectbind.descriptors.core import BindState
+from reflectbind.descriptors.rules import ProgramTable
 from reflectbind.descriptors.slots import PushField, Slot
-from reflectbind.descriptors.table import Table
 from reflectbind.errors import BindError, columns, did_you_mean
+from reflectbind.gpu.commands.front import DrawCalls
+from reflectbind.gpu.commands.recorder import Recorder
+from reflectbind.gpu.commands.rows import check_draw, draw_rows
 from reflectbind.layout.names import Key
-from reflectbind.layout.packing import Packed
+from reflectbind.layout.plan import Packing, Plan
 from reflectbind.layout.values import Array, length_of
 
 
-class Columns(NamedTuple):
-    """Each push member's bytes for every row, and each binding's value for every row."""
+def draw_each(commands: DrawCalls, recorder: Recorder, what: object, given: Mapping[Any, Any]) -> None:
+    """One draw per row. If a value is refused, nothing is drawn and the state is as it was."""
+    recorder.check()
+    rows = _row_count(recorder.table, given)
+    if not rows:
+        return
+    recorder.save()
+    before = dict(recorder.bound), dict(recorder.pushed)
+    try:
+        # The first row goes the usual way, which also settles a reload that is on trial.
+        table, first = recorder.table, {key: _row(column, 0) for key, column in given.items()}
+        commands.push({key: value for key, value in first.items() if key not in table.slots})
+        commands.bind({key: value for key, value in first.items() if key not in table.fields})
+        check_draw(recorder, what)
+        draw_rows(recorder, what, rows, _pushes(recorder, given, rows), _binds(recorder.table, given, rows))
+    except BindError:
+        recorder.replace_values(*before)
+        raise
 
-    rows: int
-    pushes: list[tuple[PushField, Array]]
-    binds: list[tuple[Slot, Key, list[Any]]]
 
-
-def row_count(table: Table, given: Mapping[Key, Any]) -> int:
+def _row_count(table: ProgramTable, given: Mapping[Key, Any]) -> int:
     """How many rows there are, once every column has a known name and they agree."""
     if not given:
         raise BindError("draw_each takes at least one column, as in draw_each(mesh, objectID=range(n)).")
@@ -32,8 +46,8 @@ def row_count(table: Table, given: Mapping[Key, Any]) -> int:
             exact = table.slots[key].spellings[-1], table.fields[key].spellings[1]
             raise BindError(f"{key!r} is both a resource and a push constant. Use {exact[0]!r} or {exact[1]!r}.")
         if key not in table.slots and key not in table.fields:
-            bindings, pushes = table.program.bindings, table.program.push_members
-            table.excuse(bindings if did_you_mean(key, table.slots) or not pushes else pushes, key)
+            like_a_binding = did_you_mean(key, table.slots) or not table.fields
+            (table.excuse_binding if like_a_binding else table.excuse_push)(key)
     lengths = dict(pair for key, column in given.items() for pair in _lengths(key, column))
     if len(set(lengths.values())) > 1:
         listed = columns((repr(key), f"{length:,}") for key, length in lengths.items())
@@ -51,24 +65,32 @@ def _lengths(key: Key, column: Any) -> Iterator[tuple[Key, int]]:
         yield key, length_of(column)
 
 
-def row(column: Any, index: int) -> Any:
+def _row(column: Any, index: int) -> Any:
     """One value of a column, which may itself be a dictionary of columns."""
-    return {name: row(part, index) for name, part in column.items()} if isinstance(column, Mapping) else column[index]
+    return {name: _row(part, index) for name, part in column.items()} if isinstance(column, Mapping) else column[index]
 
 
-def prepare_columns(state: BindState, table: Table, given: Mapping[Key, Any], rows: int) -> Columns:
-    """Pack the push columns, and list the binding columns."""
-    result = Columns(rows, [], [])
+def _pushes(recorder: Recorder, given: Mapping[Key, Any], rows: int) -> list[tuple[PushField, Key, Array]]:
+    """Each push member's bytes for every row."""
+    pushes = []
     for key, column in given.items():
-        if field := table.fields.get(key):
-            member = replace(field.member, offset=0)
+        if field := recorder.table.fields.get(key):
+            plan, packing = (
+                Plan("", (replace(field.member, offset=0, size=field.size),)),
+                Packing(recorder.table.addresses),
+            )
             values = np.arange(column.start, column.stop, column.step) if isinstance(column, range) else column
-            packed = Packed("", (member,), {member.name: values}, (rows, field.size))
-            state._kept.append(table.resources.pointees(packed))
-            data = np.zeros(rows * field.size, np.uint8)
-            packed.write(data)
-            result.pushes.append((field, data.reshape(rows, field.size)))
-        elif slot := table.slots.get(key):
-            values = list(column) if isinstance(column, Sequence) else [row(column, i) for i in range(rows)]
-            result.binds.append((slot, key, values))
-    return result
+            data = np.zeros((rows, field.size), np.uint8)
+            packing.into_rows(plan, data, {field.member.name: values})
+            recorder.keep(packing.pointees)
+            pushes.append((field, key, data))
+    return pushes
+
+
+def _binds(table: ProgramTable, given: Mapping[Key, Any], rows: int) -> list[tuple[Slot, Key, list[Any]]]:
+    """Each binding's value for every row."""
+    return [
+        (slot, key, list(column) if isinstance(column, Sequence) else [_row(column, i) for i in range(rows)])
+        for key, column in given.items()
+        if (slot := table.slots.get(key))
+    ]

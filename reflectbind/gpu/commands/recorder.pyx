@@ -1,280 +1,270 @@
-"""The per-draw work of drawing and dispatching. As in descriptors/core.pyx, Python decides on a miss."""
+"""The per-draw work of drawing and dispatching. Python decides on a miss, through `rules`, as DrawRules."""
 
 cimport cython
-from cpython.bytearray cimport PyByteArray_AS_STRING
 from cpython.bytes cimport PyBytes_AS_STRING
 from cpython.long cimport PyLong_AsLongLongAndOverflow
-from libc.stdint cimport UINT32_MAX, int32_t, int64_t, uint32_t, uint64_t
-from libc.stdlib cimport free, malloc
+from libc.stdint cimport UINT32_MAX
 from libc.string cimport memcpy
 
-from reflectbind.descriptors.core cimport BindState, Driver
-from reflectbind.descriptors.slots cimport Descriptors, PushField, Resource, SetState, Slot, Table
-from reflectbind.gpu.timeline.hazards cimport Timeline, Usage, clashes, touch
+from reflectbind.descriptors.sets cimport Info
+from reflectbind.descriptors.slots cimport Facade, SetState, Slot, recall
+from reflectbind.descriptors.state cimport check
+from reflectbind.gpu.timeline.hazards cimport LOOK, REQUIRE, STAMP, access
+from reflectbind.gpu.timeline.render_pass cimport READ_ONLY_DEPTH
+from reflectbind.vulkan.types cimport STAGE_DRAW_INDIRECT, STAGE_VERTEX_INPUT
 
 from reflectbind.errors import whole_number
 
-ctypedef void (*BindPipeline)(void*, int, uint64_t) noexcept
-ctypedef void (*BindVertexBuffers)(void*, uint32_t, uint32_t, const void*, const void*) noexcept
-ctypedef void (*BindIndexBuffer)(void*, uint64_t, uint64_t, int) noexcept
-ctypedef void (*Draw)(void*, uint32_t, uint32_t, uint32_t, uint32_t) noexcept
-ctypedef void (*DrawIndexed)(void*, uint32_t, uint32_t, uint32_t, int32_t, uint32_t) noexcept
-ctypedef void (*Dispatch)(void*, uint32_t, uint32_t, uint32_t) noexcept
-
 cdef enum:
-    LOOK = 1
-    TOUCH = 2
-
-cdef struct Column:
-    char* source
-    char* target
-    Py_ssize_t size
-
-
-@cython.final
-cdef class DrawDriver(Driver):
-    """The device functions that drawing calls."""
-
-    cdef BindPipeline bind_pipeline
-    cdef BindVertexBuffers bind_vertex_buffers
-    cdef BindIndexBuffer bind_index_buffer
-    cdef Draw draw
-    cdef DrawIndexed draw_indexed
-    cdef Dispatch dispatch
-
-    def __init__(self, device, pointer):
-        super().__init__(device, pointer)
-        self.bind_pipeline = <BindPipeline><size_t>pointer("vkCmdBindPipeline")
-        self.bind_vertex_buffers = <BindVertexBuffers><size_t>pointer("vkCmdBindVertexBuffers")
-        self.bind_index_buffer = <BindIndexBuffer><size_t>pointer("vkCmdBindIndexBuffer")
-        self.draw = <Draw><size_t>pointer("vkCmdDraw")
-        self.draw_indexed = <DrawIndexed><size_t>pointer("vkCmdDrawIndexed")
-        self.dispatch = <Dispatch><size_t>pointer("vkCmdDispatch")
-
-
-@cython.final
-cdef class Geometry:
-    """A mesh, laid out for one shader's inputs. A count of -1 is unknown."""
-
-    cdef readonly str key
-    cdef readonly object vertex_input
-    cdef readonly int64_t count, most_instances
-    cdef readonly uint64_t index_buffer
-    cdef bytes buffers, offsets
-    cdef tuple usages
-    cdef object kept
-    cdef uint64_t index_offset
-    cdef int index_type
-
-    def __init__(self, vertex_input, buffers, offsets, usages, count, most_instances, kept):
-        self.key, self.vertex_input = vertex_input
-        self.buffers, self.offsets, self.usages = buffers, offsets, usages
-        self.count, self.most_instances, self.kept = count, most_instances, kept
-
-    def index(self, buffer, offset, type, count):
-        self.index_buffer, self.index_offset, self.index_type, self.count = buffer, offset, type, count
-
-
-cdef class Runnable:
-    """What the core needs of a pipeline. `variants` has its handles, by attachments and vertex layout."""
-
-    cdef readonly Table table
-    cdef readonly dict variants
-    cdef readonly object token
-    cdef readonly bint compute
-    cdef public bint needs_rehearsal
-    cdef Usage addressed
-    cdef bint writes, writes_addresses
-
-    def __init__(self, Table table not None, bint compute, Usage addressed, bint writes_addresses):
-        self.table, self.compute, self.variants, self.token = table, compute, {}, object()
-        self.addressed, self.writes_addresses = addressed, addressed is not None and writes_addresses
-        self.writes = self.writes_addresses or any([slot.writes for slot in table.all_slots])
+    DRAW_COMMAND_SIZE = 16
+    INDEXED_DRAW_COMMAND_SIZE = 20
 
 
 cdef class Recorder(BindState):
-    """Draws and dispatches. `_attachments` is the key of the open pass's formats, or None outside one."""
+    """The inside of `cmd`, for the timeline's recording of this `number`.
 
-    cdef DrawDriver calls
-    cdef Timeline timeline
-    cdef readonly Runnable _runnable
-    cdef public object _attachments, _no_mesh
-    cdef object mesh
-    cdef Geometry geometry, bound_geometry
-    cdef uint64_t pipeline, bound_pipeline, closings
+    `mesh`, `geometry` and `variant` are those of the last draw, and are kept until something says otherwise.
+    """
 
-    def __init__(self, DrawDriver driver not None, Timeline timeline not None):
-        super().__init__(driver)
-        self.calls, self.timeline, self.closings = driver, timeline, timeline.closings
+    def __init__(self, Timeline timeline not None, rules):
+        super().__init__(timeline.calls, timeline.status)
+        self.timeline, self.hazards, self.rules, self.no_mesh = timeline, timeline.hazards, rules, rules.no_mesh
 
-    def draw(self, what, instances=1):
-        """Draw a mesh, or a number of vertices that the shader makes up."""
-        cdef uint32_t copies = as_count("instances", instances)
-        cdef int64_t count = self.prepare_draw(what, copies)
-        self.settle(None)
-        self.emit_draw(count, copies)
+    def __str__(self):
+        if self.number != self.timeline.recording:
+            return "ended"
+        place = "recording" if self.timeline.render_pass is None else "in a render pass"
+        return place if self.pipeline is None else f"{place} with {self.pipeline}"
 
-    def _draw_rows(self, what, Py_ssize_t rows, list pushes, list binds):
-        """`pushes` has (field, bytes for each row), and `binds` has (slot, key, a value for each row)."""
-        cdef Py_ssize_t row, i, width = len(pushes)
-        cdef PushField field
-        cdef Slot slot
-        cdef unsigned char[:, ::1] data
-        found = [[self.find(slot, key, value, True) for value in values] for slot, key, values in binds]
-        cdef Column* columns = <Column*>malloc(sizeof(Column) * (width + 1))
-        if columns == NULL:
-            raise MemoryError
-        try:
-            for i in range(width):
-                field, data = pushes[i]
-                target = PyByteArray_AS_STRING(self._table.pushed) + field.offset
-                columns[i] = Column(<char*>&data[0, 0], target, field.size)
-            count = self.prepare_draw(what, 1)
-            for row in range(rows):
-                for i in range(width):
-                    memcpy(columns[i].target, columns[i].source + row * columns[i].size, columns[i].size)
-                self.push_dirty |= width > 0
-                for i in range(len(binds)):
-                    slot, key, values = binds[i]
-                    self.assign(slot, key, values[row], found[i][row])
-                self.settle(None)
-                self.emit_draw(count, 1)
-        finally:
-            free(columns)
+    cpdef int check_open(self) except -1:
+        """Raise unless this can record, with or without a pipeline."""
+        self.status.check()
+        if not self.number or self.number != self.timeline.recording:
+            self.rules.refuse_ended()
+        return 0
 
-    def _check_draw(self, what):
-        self.prepare_draw(what, 1)
+    cpdef int catch_up(self) except -1:
+        self.check_open()
+        if self.pipeline is None:
+            self.rules.refuse_no_pipeline()
+        if self.pipeline.version is not None and self.pipeline.version is not self.version:  # it was reloaded
+            self.select(self.pipeline)
+        self.variant, self.dirty = 0, ~<uint64_t>0
+        return BindState.catch_up(self)
 
-    def _prepare_indirect(self, mesh, Usage arguments not None):
-        """Everything up to the draw call itself."""
-        self.prepare_draw(0 if mesh is None else mesh, 0)
-        self.settle(arguments)
+    cpdef int end(self) except -1:
+        self.pipeline = self.version = self.mesh = self.geometry = self.bound_geometry = None
+        return BindState.end(self)
 
-    def _prepare_dispatch(self, uint32_t stages, Usage arguments):
-        """Everything up to the dispatch call itself."""
+    cpdef int use(self, object pipeline) except -1:
+        """Select a public pipeline."""
+        self.check_open()
+        inner = (<Facade>pipeline).inner if isinstance(pipeline, Facade) else None
+        if not isinstance(inner, CompiledPipeline):
+            self.rules.refuse_pipeline(pipeline)
+        if (<CompiledPipeline>inner).closed or (<CompiledPipeline>inner).context.timeline is not self.timeline:
+            self.rules.refuse_pipeline(pipeline)
+        if (<CompiledPipeline>inner).version is not self.version:
+            self.select(<CompiledPipeline>inner)
+        return 0
+
+    cdef int select(self, CompiledPipeline pipeline) except -1:
+        self.enter(pipeline.version.table)
+        self.pipeline, self.version, self.variant = pipeline, pipeline.version, 0
+        return 0
+
+    cdef int draw(self, object what, Draw* numbers) except -1:
+        cdef uint32_t count = self.check_draw(what, numbers)
+        self.settle_draw(None)
+        if self.geometry.index_buffer:
+            self.calls.vkCmdDrawIndexed(
+                self.commands, count, numbers.instances, numbers.first, numbers.base_vertex, numbers.first_instance
+            )
+        else:
+            self.calls.vkCmdDraw(self.commands, count, numbers.instances, numbers.first, numbers.first_instance)
+        return 0
+
+    cpdef int draw_indirect(self, BufferRange arguments, object mesh, uint32_t count) except -1:
+        self.prepare(self.no_mesh if mesh is None else mesh, False)
+        cdef uint32_t stride = INDEXED_DRAW_COMMAND_SIZE if self.geometry.index_buffer else DRAW_COMMAND_SIZE
+        self.rules.check_arguments(arguments, <uint64_t>count * stride, "draw_indirect")
+        self.settle_draw(arguments.storage.usage)
+        (self.calls.vkCmdDrawIndexedIndirect if self.geometry.index_buffer else self.calls.vkCmdDrawIndirect)(
+            self.commands, arguments.storage.memory.handle, arguments.storage.offset + arguments.start, count, stride
+        )
+        return 0
+
+    cdef int dispatch(self, Dispatch* numbers) except -1:
+        cdef uint32_t groups[3]
         self.prepare(None, True)
-        self.timeline.begin_step(stages)
-        self.dirty = ~<uint64_t>0
-        self.visit(arguments, TOUCH)
-        if self.timeline.hazard:
-            self._barrier()
-        self.emit_state()
+        self.count_workgroups(numbers, groups)
+        self.settle_dispatch(None)
+        self.calls.vkCmdDispatch(self.commands, groups[0], groups[1], groups[2])
+        return 0
 
-    def _dispatch(self, uint32_t x, uint32_t y, uint32_t z):
-        self.calls.dispatch(self.commands, x, y, z)
+    cpdef int dispatch_indirect(self, BufferRange arguments) except -1:
+        self.prepare(None, True)
+        self.rules.check_arguments(arguments, 3 * sizeof(uint32_t), "dispatch_indirect")
+        self.settle_dispatch(arguments.storage.usage)
+        self.calls.vkCmdDispatchIndirect(
+            self.commands, arguments.storage.memory.handle, arguments.storage.offset + arguments.start
+        )
+        return 0
 
-    def _rehearse(self, mesh):
-        """Raise whatever a draw or dispatch would, without recording."""
+    # Checking. None of this records anything.
+
+    def check_work(self, mesh):
+        """Raise whatever a draw of this mesh would, or with None a dispatch."""
         self.choose_variant(mesh)
         self.resolve()
 
-    def _select(self, Runnable runnable):
-        self._runnable, self.mesh, self.pipeline = runnable, None, 0
-        self.geometry = self.bound_geometry = None  # they hold a mesh's buffers
-        self._enter(None if runnable is None else runnable.table)
+    cdef int check_place(self, bint compute) except -1:
+        """Draws go inside a pass, and dispatches outside. Notes the pass's attachments."""
+        if (self.timeline.render_pass is None) != compute:
+            self.rules.refuse_place(compute)
+        if not compute and self.timeline.render_pass.key is not self.attachments:
+            self.attachments, self.variant = self.timeline.render_pass.key, 0
+        return 0
 
-    cpdef _restart(self, size_t commands):
-        if commands != <size_t>self.commands:
-            self.bound_pipeline, self.bound_geometry = 0, None
-        self.mesh, self.pipeline = None, 0
-        BindState._restart(self, commands)
-
-    cdef inline int64_t prepare_draw(self, object what, uint32_t instances) except -1:
-        """Check a draw, and return its vertex or index count."""
-        cdef bint is_mesh = isinstance(what, Resource)
-        cdef int64_t count = 0 if is_mesh else as_count("What to draw is a mesh, or a vertex count; a count", what)
-        self.prepare(what if is_mesh else self._no_mesh, False)
-        if is_mesh:
-            count = self.geometry.count
-        if (count < 0 and instances) or instances > self.geometry.most_instances:
-            self._refuse_counts(self.geometry, instances)
-        return max(count, 0)
-
-    cdef inline int prepare(self, object mesh, bint compute) except -1:
-        self.check()
-        if self._runnable.compute != compute or (self._attachments is None) != compute:
-            self._refuse_work(compute)
-        if self.closings != self.timeline.closings:
-            self.closings, self.mesh, self.pipeline = self.timeline.closings, None, 0
-            self._recheck()
-        if self._runnable.needs_rehearsal:
-            self._try_out(mesh)
-        if mesh is not self.mesh or not self.pipeline:
+    cdef int prepare(self, object mesh, bint compute) except -1:
+        check(self)
+        if self.version.compute != compute:
+            self.rules.refuse_kind(self.version)
+        self.check_place(compute)
+        if self.version.doubtful:
+            self.rules.try_draw(self, mesh)
+            check(self)
+        if mesh is not self.mesh or not self.variant:
             self.choose_variant(mesh)
-        if not (self.bind_complete and self.push_complete):
+        if not (self.table.bind_complete and self.table.push_complete and self.table.revision == self.status.revision):
             self.resolve()
         return 0
 
     cdef int choose_variant(self, object mesh) except -1:
+        cdef CompiledVersion version = self.version
         cdef Geometry geometry = None
+        attachments = vertex_input = None
         if mesh is not None:
-            geometry = (<Resource?>mesh)._checked.get(self._runnable.token)
+            geometry = <Geometry>recall((<Facade?>mesh).inner, version.geometry_key)
             if geometry is None:
-                geometry = self._runnable.geometry(mesh)
-        key = (self._attachments, None if geometry is None else geometry.key)
-        handle = self._runnable.variants.get(key)
-        if handle is None:
-            handle = self._runnable.variants[key] = self._variant(geometry)
-        self.mesh, self.geometry, self.pipeline = mesh, geometry, handle
+                geometry = self.rules.geometry(version, mesh)
+                (<Facade>mesh).inner.remember(version.geometry_key, geometry)
+            attachments, vertex_input = self.attachments, geometry.vertex_input
+        if attachments is not version.last_attachments or vertex_input is not version.last_vertex_input:
+            version.last_variant = 0
+        if not version.last_variant and (attachments is not None or mesh is None):  # a bundle has no attachments
+            key = attachments, vertex_input
+            if key not in version.variants:
+                version.variants[key] = self.rules.variant(version, self.timeline.render_pass, geometry)
+            version.last_attachments, version.last_vertex_input = key
+            version.last_variant = version.variants[key]
+        self.mesh, self.geometry, self.variant = mesh, geometry, version.last_variant
         return 0
 
-    cdef inline int settle(self, Usage arguments) except -1:
+    cdef uint32_t check_draw(self, object what, Draw* numbers) except? 0xFFFFFFFF:
+        """Check a draw, and return how many vertices or indices it has."""
+        cdef bint is_mesh = isinstance(what, Facade)
+        cdef int64_t total = 0 if is_mesh else as_count("What to draw is a mesh, or a vertex count; a count", what)
+        self.prepare(what if is_mesh else self.no_mesh, False)
+        cdef Geometry geometry = self.geometry
+        if is_mesh:
+            total = geometry.count
+        cdef int64_t count = total - numbers.first if numbers.count < 0 else numbers.count
+        if (
+            count < 0 or numbers.first + count > total
+            or <int64_t>numbers.first_instance + numbers.instances > geometry.most_instances
+            or (numbers.base_vertex and not base_vertex_fits(geometry, numbers, count))
+        ):
+            return self.rules.check_range(geometry, total, numbers[0])
+        return count
+
+    cdef int count_workgroups(self, Dispatch* numbers, uint32_t* groups) except -1:
+        cdef int axis
+        cdef uint64_t count, step
+        for axis in range(3):
+            step = self.version.workgroup_size[axis] if numbers.by_threads else 1
+            count = (numbers.counts[axis] + step - 1) // step
+            if count > self.version.most_workgroups[axis]:
+                self.rules.refuse_workgroups(self.version, axis, count)
+            groups[axis] = count
+        return 0
+
+    # Recording
+
+    cdef int settle_draw(self, Usage arguments) except -1:
         """Note the draw's accesses, and bind what changed."""
-        cdef int first_look = LOOK | TOUCH
-        if self._runnable.writes:  # each draw conflicts with the one before, and must not with itself
-            self.dirty, first_look = ~<uint64_t>0, LOOK
-        if self.dirty or self.geometry is not self.bound_geometry or arguments is not None:
-            while self.visit(arguments, first_look):
-                mesh = self.mesh
-                self._split()  # raises for an attachment, which is all that can clash in a new pass
-                self.choose_variant(mesh)
-            if first_look == LOOK:
-                self.visit(arguments, TOUCH)
-        self.emit_state()
-        return 0
+        cdef CompiledVersion version = self.version
+        # A draw that writes conflicts with the one before and must not with itself, so it looks before it stamps.
+        cdef int first = LOOK if version.writes else LOOK | REQUIRE | STAMP
+        if self.timeline.mode & version.mode_mask != version.mode:
+            self.timeline.resume(version.mode)
+        if self.look != self.timeline.look:
+            self.follow_timeline()
+        if self.dirty or self.geometry.touched != self.look or version.writes or arguments is not None:
+            while self.visit(arguments, first, version.writes):
+                # A barrier must come between two draws. In the new stretch only an attachment can conflict.
+                self.timeline.resume(version.mode | READ_ONLY_DEPTH * <bint>self.rules.check_feedback(self))
+                self.follow_timeline()
+            if version.writes:
+                self.visit(arguments, REQUIRE, True)
+                self.visit(arguments, STAMP, True)
+        return self.emit_state()
 
-    cdef bint visit(self, Usage arguments, int how) except -1:
-        """Go over what the next draw or dispatch newly uses. A LOOK stops, with True, at the first clash."""
+    cdef int settle_dispatch(self, Usage arguments) except -1:
+        if self.look != self.timeline.look:
+            self.follow_timeline()
+        self.hazards.step += 1
+        self.visit(arguments, REQUIRE, True)
+        self.visit(arguments, STAMP, True)
+        self.hazards.resolve(self.calls, self.commands)
+        return self.emit_state()
+
+    cdef void follow_timeline(self) noexcept:
+        self.look, self.dirty = self.timeline.look, ~<uint64_t>0
+        if self.commands != self.timeline.commands:
+            self.restart(self.timeline.commands)
+            self.bound_variant, self.bound_geometry = 0, None
+
+    @cython.nonecheck(False)
+    cdef bint visit(self, Usage arguments, int how, bint everything) except -1:
+        """Go over what the next draw or dispatch uses, or newly uses. A LOOK stops, with True, at a conflict."""
         cdef SetState state
         cdef Slot slot
-        cdef Runnable runnable = self._runnable
-        for state in self._table.sets:
-            if self.dirty & state.bit:
-                for slot in state.slots:
-                    if slot.touched != self.timeline.step or runnable.writes:
-                        for usage in slot.found.usages:
-                            if self.access(<Usage>usage, slot.writes, how):
-                                return True
-                        slot.touched = self.timeline.step
-        if self.geometry is not None and (self.geometry is not self.bound_geometry or runnable.writes):
-            for usage in self.geometry.usages:
-                if self.access(<Usage>usage, False, how):
-                    return True
-        if runnable.addressed is not None and self.access(runnable.addressed, runnable.writes_addresses, how):
-            return True
-        return arguments is not None and self.access(arguments, False, how)
-
-    cdef inline bint access(self, Usage usage, bint write, int how) noexcept:
-        if how & LOOK and clashes(self.timeline, usage, write):
-            return True
-        if how & TOUCH:
-            touch(self.timeline, usage, write)
-        return False
-
-    cdef inline int emit_state(self) except -1:
+        cdef CompiledVersion version = self.version
         cdef Geometry geometry = self.geometry
-        if self.pipeline != self.bound_pipeline:
-            self.bound_pipeline = self.pipeline
-            self.calls.bind_pipeline(self.commands, self._table.point, self.pipeline)
-        if geometry is not self.bound_geometry:
+        cdef Hazards hazards = self.hazards
+        if everything or self.dirty:
+            for state in self.table.sets:
+                for slot in state.slots if everything or self.dirty & state.bit else ():
+                    if everything or slot.touched != self.look:
+                        if not follow_detour(slot):
+                            for usage in slot.found.usages:
+                                if access(hazards, <Usage>usage, slot.stages, slot.writes, how):
+                                    return True
+                        slot.touched = self.look
+        if geometry is not None and (everything or geometry.touched != self.look):
+            for usage in geometry.usages:
+                if access(hazards, <Usage>usage, STAGE_VERTEX_INPUT, False, how):
+                    return True
+            geometry.touched = self.look
+        if version.addressed is not None:
+            if access(hazards, version.addressed, version.address_stages, version.writes_addresses, how):
+                return True
+        return arguments is not None and access(hazards, arguments, STAGE_DRAW_INDIRECT, False, how)
+
+    cdef int emit_state(self) except -1:
+        cdef Geometry geometry = self.geometry
+        if self.variant != self.bound_variant:
+            self.bound_variant = self.variant
+            self.calls.vkCmdBindPipeline(self.commands, self.table.point, self.variant)
+        if geometry is not self.bound_geometry and geometry is not None:
             self.bound_geometry = geometry
-            if geometry is not None and geometry.buffers:
-                self.calls.bind_vertex_buffers(
-                    self.commands, 0, len(geometry.buffers) // 8,
-                    PyBytes_AS_STRING(geometry.buffers), PyBytes_AS_STRING(geometry.offsets),
+            if geometry.buffer_count:
+                self.calls.vkCmdBindVertexBuffers(
+                    self.commands, 0, geometry.buffer_count, geometry.buffers, geometry.offsets
                 )
-            if geometry is not None and geometry.index_buffer:
-                self.calls.bind_index_buffer(
+            if geometry.index_buffer:
+                self.calls.vkCmdBindIndexBuffer(
                     self.commands, geometry.index_buffer, geometry.index_offset, geometry.index_type
                 )
         if self.dirty:
@@ -283,14 +273,34 @@ cdef class Recorder(BindState):
             self.send_push()
         return 0
 
-    cdef inline void emit_draw(self, uint32_t count, uint32_t instances) noexcept:
-        if self.geometry.index_buffer:
-            self.calls.draw_indexed(self.commands, count, instances, 0, 0, 0)
-        else:
-            self.calls.draw(self.commands, count, instances, 0, 0)
+
+@cython.nonecheck(False)
+cdef inline bint follow_detour(Slot slot) noexcept:
+    """Point a slot at where its buffer's contents are, if they are in frame memory for now."""
+    slot.moved = False
+    if not slot.found.movable or slot.writes:
+        return False
+    cdef Usage usage = <Usage>slot.found.usages[0]
+    if not usage.detour_buffer:
+        return False
+    memcpy(&slot.moved_info, PyBytes_AS_STRING(slot.found.infos), sizeof(Info))
+    slot.moved_info.words[0], slot.moved_info.serial, slot.moved = usage.detour_buffer, usage.detour_serial, True
+    if slot.dynamic:
+        slot.moved_offset = (<uint32_t*>PyBytes_AS_STRING(slot.found.offsets))[0] + usage.detour_shift
+    else:
+        slot.moved_info.words[1] += usage.detour_shift
+    return True
 
 
-cdef inline int64_t as_count(str what, object given) except -1:
+cdef inline bint base_vertex_fits(Geometry geometry, Draw* numbers, int64_t count) except -1:
+    if not geometry.index_buffer:
+        return False
+    if numbers.base_vertex > 0 and max(geometry.highest_index, 0) + numbers.base_vertex < geometry.vertices:
+        return True
+    return (numbers.first, count, numbers.base_vertex) in geometry.valid_ranges
+
+
+cdef int64_t as_count(str what, object given) except -1:
     cdef int overflow
     cdef int64_t count = PyLong_AsLongLongAndOverflow(given, &overflow) if type(given) is int else -1
     return count if 0 <= count <= UINT32_MAX else whole_number(what, given)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from reflectbind import tools
 from reflectbind.errors import DeviceError
 from reflectbind.vulkan.functions import Functions, VulkanError
-from reflectbind.vulkan.loader import Handle, ffi, vk
+from reflectbind.vulkan.loader import Handle, address, ffi, vk
 
 VALIDATION_LAYER = "VK_LAYER_KHRONOS_validation"
 VULKAN_1_3 = 1 << 22 | 3 << 12
@@ -126,13 +126,13 @@ class Instance:
             raise _no_driver()
         return sorted(map(self._adapter, handles), key=lambda adapter: _PREFERENCE.index(adapter.kind))
 
-    def _adapter(self, handle: Handle) -> Adapter:
+    def _adapter(self, handle: Any) -> Adapter:
         properties = self.call.fetch("vkGetPhysicalDeviceProperties", "VkPhysicalDeviceProperties", handle)
         families = self.call.enumerate("vkGetPhysicalDeviceQueueFamilyProperties", "VkQueueFamilyProperties", handle)
         both = vk.VK_QUEUE_GRAPHICS_BIT | vk.VK_QUEUE_COMPUTE_BIT
         family = next((index for index, each in enumerate(families) if each.queueFlags & both == both), None)
         name = ffi.string(properties.deviceName).decode(errors="replace")
-        return Adapter(handle, name, DEVICE_KINDS[properties.deviceType], properties, family)
+        return Adapter(address(handle), name, DEVICE_KINDS[properties.deviceType], properties, family)
 
     def choose(self, name: str | None) -> Adapter:
         """The best usable device whose name contains `name`."""

@@ -2,7 +2,7 @@
 
 import logging
 
-from reflectbind.gpu.resources.buffer import Buffer
+from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.layout.bindings import Binding, label, views_of
 from reflectbind.layout.blocks import Members
 from reflectbind.layout.program import LinkedProgram
@@ -25,10 +25,15 @@ def on_colour_target(program: LinkedProgram) -> None:
         log.warning("%s has no fragment shader, so it draws depth but no colour.", program.title)
 
 
-def on_raw_buffer(binding: Binding, buffer: Buffer) -> None:
+def on_raw_buffer(binding: Binding, buffer: BufferRange) -> None:
     """When a raw buffer is first bound to a block."""
-    dtype = buffer._dtype
-    if dtype.kind in "fi" and dtype.itemsize == 8 and not any(map(_has_wide_member, views_of(binding))):
+    dtype = buffer.dtype
+    if (
+        dtype is not None
+        and dtype.kind in "fi"
+        and dtype.itemsize == 8
+        and not any(map(_has_wide_member, views_of(binding)))
+    ):
         log.warning(
             "%s was given a raw buffer of %s, but has no 64-bit member. Use .astype(np.%s), or bind its .raw.",
             *(label(binding), dtype, dtype.name.replace("64", "32")),

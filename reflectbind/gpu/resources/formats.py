@@ -1,11 +1,18 @@
 """Pixel formats, under GLSL's names for them."""
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from reflectbind.layout.vertex import vertex_format
 from reflectbind.vulkan.loader import vk
+
+ColorFormat = Literal[
+    "r8", "rg8", "rgba8", "r16", "rg16", "rgba16", "r8_snorm", "rg8_snorm", "rgba8_snorm", "r16_snorm", "rg16_snorm",
+    "rgba16_snorm", "r8_srgb", "rg8_srgb", "rgba8_srgb", "r16f", "rg16f", "rgba16f", "r32f", "rg32f", "rgba32f",
+    "r8i", "rg8i", "rgba8i", "r16i", "rg16i", "rgba16i", "r32i", "rg32i", "rgba32i", "r8ui", "rg8ui", "rgba8ui",
+    "r16ui", "rg16ui", "rgba16ui", "r32ui", "rg32ui", "rgba32ui", "r11f_g11f_b10f", "rgb10_a2", "rgb10_a2ui",
+]  # fmt: skip
 
 
 class Format(NamedTuple):
@@ -16,6 +23,17 @@ class Format(NamedTuple):
     scalar: str  # numpy's code for what is stored
     channels: int
     sampled: str  # f, i or u, as a shader reads it
+    aspects: int = vk.VK_IMAGE_ASPECT_COLOR_BIT
+
+    @property
+    def is_depth(self) -> bool:
+        """Whether it holds depth, and perhaps stencil, rather than colour."""
+        return bool(self.aspects & vk.VK_IMAGE_ASPECT_DEPTH_BIT)
+
+    @property
+    def has_stencil(self) -> bool:
+        """Whether it holds stencil too."""
+        return bool(self.aspects & vk.VK_IMAGE_ASPECT_STENCIL_BIT)
 
     @property
     def size(self) -> int:
@@ -53,7 +71,7 @@ def _regular(suffix: str, bits: int, channels: int) -> Format:
     return Format(f"{_CHANNELS[channels]}{bits}{suffix}", vulkan, scalar, channels, sampled)
 
 
-DEPTH = Format("depth", vk.VK_FORMAT_D32_SFLOAT, "f4", 1, "f")
+DEPTH = Format("depth", vk.VK_FORMAT_D32_SFLOAT, "f4", 1, "f", vk.VK_IMAGE_ASPECT_DEPTH_BIT)
 FORMATS = {
     format.name: format
     for format in (

@@ -1,15 +1,21 @@
 """Pixels on the host: from arrays and image files, and to image files."""
 
 import os
+from collections.abc import Sequence
 from contextlib import nullcontext
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reflectbind.errors import BindError, Error, choose, plain
 from reflectbind.gpu.resources.formats import FORMATS, Format, usual_format
 from reflectbind.layout.values import Array, as_numbers
 from reflectbind.shader.source import StrPath
+
+ImageKind = Literal["1d", "2d", "3d", "array", "cube", "cube_array", "1d_array"]
+# An array, a file, an image of Pillow's, or a list of files with one per layer
+Pixels = ArrayLike | StrPath | Sequence[StrPath]
 
 # kind -> the axes of its array, before the channels
 AXES = {

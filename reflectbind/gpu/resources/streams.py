@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from reflectbind.errors import BindError
-from reflectbind.gpu.context import Context
-from reflectbind.gpu.resources.buffer import BaseBuffer, Buffer, raw_buffer
-from reflectbind.gpu.resources.typed import TypedBuffer
+from reflectbind.gpu.resources import raw
+from reflectbind.gpu.resources.buffer_range import BufferRange
+from reflectbind.gpu.resources.context import Context
 from reflectbind.layout.blocks import length_in, runtime_array
 from reflectbind.layout.values import Array, as_numbers
 from reflectbind.layout.vertex import Attribute, attributes_of, packed
@@ -20,7 +20,8 @@ class Stream(NamedTuple):
     """A buffer, and the attributes that step through it."""
 
     names: str
-    buffer: BaseBuffer
+    buffer: BufferRange
+    offset: int
     stride: int
     count: int  # type: ignore[assignment]
     per_instance: bool
@@ -45,27 +46,27 @@ def from_arrays(context: Context, pairs: Sequence[tuple[Variable, Array]], per_i
             np.ascontiguousarray(values, variable.scalar).view("u1").reshape(count, row)
         )
     names = ", ".join(variable.name for variable, _ in pairs)
-    return Stream(names, raw_buffer(context, data), layout.stride, count, per_instance, layout.attributes)
+    return Stream(names, raw.holding(context, data), 0, layout.stride, count, per_instance, layout.attributes)
 
 
-def from_buffer(variable: Variable, buffer: BaseBuffer, per_instance: bool) -> Stream:
+def from_buffer(variable: Variable, buffer: BufferRange, per_instance: bool) -> Stream:
     """Rows may be wider than the input, as a vec4 is for a vec3. In rows of structs, the input's name picks a field."""
     needed = math.prod(variable.shape + variable.array)
     scalar, components, offset, column_stride = variable.scalar, needed, 0, None
     stride = needed * int(scalar[1])
     count = buffer.size // stride
-    if isinstance(buffer, TypedBuffer):
-        array = runtime_array(buffer._members) or next((m for m in buffer._members if m.array), None)
+    if buffer.plan is not None:
+        array = runtime_array(buffer.plan.members) or next((m for m in buffer.plan.members if m.array), None)
         member = array and next((m for m in array.members or (array,) if m is array or m.name == variable.name), None)
         if not array or not member or member.row_major:
-            raise BindError(f"{buffer!r} has no array of {variable.type}, or of structs with a {variable.name!r}.")
-        stride, count = array.array_strides[0], array.array[0] or length_in(buffer._members, buffer.size)
+            raise BindError(f"<{buffer}> has no array of {variable.type}, or of structs with a {variable.name!r}.")
+        stride, count = array.array_strides[0], array.array[0] or length_in(buffer.plan.members, buffer.size)
         offset = array.offset + (0 if member is array else member.offset)
         scalar, components, column_stride = member.scalar, math.prod(member.shape), member.matrix_stride or None
-    elif isinstance(buffer, Buffer) and buffer._row is not None:
-        dtype = buffer._row.base
-        if dtype.fields or buffer._row.shape:  # otherwise a flat list of components
-            stride, components = buffer._row.itemsize, math.prod(buffer._row.shape)
+    elif buffer.row is not None:
+        dtype = buffer.row.base
+        if dtype.fields or buffer.row.shape:  # otherwise a flat list of components
+            stride, components = buffer.row.itemsize, math.prod(buffer.row.shape)
             count = buffer.size // stride
         if dtype.fields:
             if variable.name not in dtype.fields:
@@ -81,7 +82,7 @@ def from_buffer(variable: Variable, buffer: BaseBuffer, per_instance: bool) -> S
         )
     if not count:
         raise BindError(f"The buffer for {variable.name!r} is too small for even one {variable.type}.")
-    if any(size % int(scalar[1]) for size in (buffer._offset, offset, stride)):
+    if any(size % int(scalar[1]) for size in (buffer.offset, offset, stride)):
         raise BindError(f"The buffer for {variable.name!r} is not aligned to its {scalar[1]}-byte components.")
-    start = buffer.slice(offset) if offset else buffer
-    return Stream(variable.name, start, stride, count, per_instance, tuple(attributes_of(variable, 0, column_stride)))
+    attributes = tuple(attributes_of(variable, 0, column_stride))
+    return Stream(variable.name, buffer, offset, stride, count, per_instance, attributes)

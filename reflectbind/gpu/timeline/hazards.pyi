@@ -1,23 +1,11 @@
 from typing import final
 
-@final
-class Usage:
-    frame: int
-    shared: Usage | None
-    @property
-    def last_frame(self) -> int: ...
-    @property
-    def last_step(self) -> int: ...
-    def join(self, shared: Usage) -> None: ...
+from reflectbind.vulkan.objects import Use
 
 @final
-class Timeline:
-    frame: int
-    step: int
-    covered: int
-    closings: int
-    stages: int
-    earlier_stages: int
-    hazard: bool
-    def begin_step(self, stages: int) -> None: ...
-    def touch(self, usage: Usage, write: bool) -> None: ...
+class Usage(Use):
+    parts: tuple[Usage, ...] | None
+    def __init__(self, parts: tuple[Usage, ...] | None = None) -> None: ...
+    def split(self, count: int) -> None: ...
+    def join(self, shared: Usage) -> None: ...
+    def overlaps(self, other: Usage) -> bool: ...

@@ -1,14 +1,14 @@
 """A swapchain, and copying a finished frame into it."""
 
 from reflectbind.errors import DeviceError
-from reflectbind.gpu.context import Context
-from reflectbind.gpu.resources.image_memory import DESTINATION, SOURCE, ImageMemory
-from reflectbind.gpu.timeline import barriers
-from reflectbind.gpu.timeline.barriers import Transition
-from reflectbind.gpu.timeline.queue import FRAMES_IN_FLIGHT, Semaphores
-from reflectbind.gpu.timeline.recording import Recording
+from reflectbind.gpu.resources.context import Context
+from reflectbind.gpu.resources.image_view import ImageView
+from reflectbind.gpu.timeline.hazards import Usage
+from reflectbind.gpu.timeline.image_transfers import ImageTransfer
+from reflectbind.gpu.timeline.queue import FRAMES_IN_FLIGHT
 from reflectbind.vulkan.functions import VulkanError
-from reflectbind.vulkan.loader import Handle, ffi, vk
+from reflectbind.vulkan.loader import Handle, address, ffi, vk
+from reflectbind.vulkan.objects import Object
 
 _UNORM = (vk.VK_FORMAT_B8G8R8A8_UNORM, vk.VK_FORMAT_R8G8B8A8_UNORM)
 _SRGB = (vk.VK_FORMAT_B8G8R8A8_SRGB, vk.VK_FORMAT_R8G8B8A8_SRGB)
@@ -22,7 +22,7 @@ class Swapchain:
 
     def __init__(self, context: Context, surface: Handle, vsync: bool, srgb: bool) -> None:
         self._context, self._surface = context, surface
-        call, adapter = context.instance.call, context.adapter
+        call, adapter = context.device.instance.call, context.device.adapter
         if not call.fetch(
             "vkGetPhysicalDeviceSurfaceSupportKHR", "VkBool32", adapter.handle, adapter.queue_family, surface
         ):
@@ -32,32 +32,36 @@ class Swapchain:
         modes = call.enumerate("vkGetPhysicalDeviceSurfacePresentModesKHR", "VkPresentModeKHR", adapter.handle, surface)
         mode = next((m for m in _WITHOUT_VSYNC if m in list(modes) and not vsync), vk.VK_PRESENT_MODE_FIFO_KHR)
         self._settings = {"imageFormat": best.format, "imageColorSpace": best.colorSpace, "presentMode": mode}
-        self._objects: list[tuple[str, Handle]] = []
+        self._objects: list[Object] = []
         self._stale = True
         self._made_for = (0, 0)
         self._presents = 0
 
-    def present(self, recording: Recording, canvas: ImageMemory) -> None:
-        """Submit a recording and show its canvas. If the window is changing size, the frame is only submitted."""
-        index = self._acquire(canvas.extent[:2])
+    def present(self, canvas: ImageView) -> None:
+        """Submit the open recording and show its canvas. If the window is changing size, it is only submitted."""
+        timeline = self._context.timeline
+        index = self._acquire(canvas.part.extent[:2])
         if index is None:
-            recording.submit()
+            timeline.submit()
             return
-        semaphores = Semaphores(self._acquired[self._presents % len(self._acquired)], self._finished[index])
+        acquired, finished = self._acquired[self._presents % len(self._acquired)], self._finished[index]
         self._presents += 1
         self._stale, stale = True, self._stale  # until presented: an image that is never presented is never freed
-        recording.transfer(
-            canvas.usage, lambda commands: self._copy(commands, canvas, self._images[index]), lasting=False
+        transfer = ImageTransfer(self._context.call)
+        shown = vk.VK_IMAGE_LAYOUT_PRESENT_SRC_KHR
+        target = canvas.part._replace(
+            image=self._images[index], extent=(*self._extent, 1), resting=shown, usage=Usage()
         )
-        recording.submit(semaphores)
-        info = {"waitSemaphoreCount": 1, "pWaitSemaphores": [semaphores.signal], "swapchainCount": 1}
+        transfer.blit(canvas.part, target, linear=False)
+        timeline.submit(transfer.finish(), acquired, finished)
+        info = {"waitSemaphoreCount": 1, "pWaitSemaphores": [finished], "swapchainCount": 1}
         info |= {"pSwapchains": [self._handle], "pImageIndices": [index]}
-        self._stale = self._attempt("vkQueuePresentKHR", self._context.queue.handle, info) != vk.VK_SUCCESS or stale
+        self._stale = self._attempt("vkQueuePresentKHR", timeline.queue.handle, info) != vk.VK_SUCCESS or stale
 
     def destroy(self) -> None:
         """The device must be idle."""
         while self._objects:
-            self._context.objects.destroy(*self._objects.pop())
+            self._context.objects.destroy(self._objects.pop())
 
     def _attempt(self, function: str, *arguments: object) -> int:
         try:
@@ -78,11 +82,11 @@ class Swapchain:
 
     def _recreate(self, size: tuple[int, ...]) -> bool:
         context = self._context
-        context.call.vkDeviceWaitIdle(context.objects.device)
+        context.device.wait_idle()
         self.destroy()
         self._stale = True
         query = ("vkGetPhysicalDeviceSurfaceCapabilitiesKHR", "VkSurfaceCapabilitiesKHR")
-        able = context.instance.call.fetch(*query, context.adapter.handle, self._surface)
+        able = context.device.instance.call.fetch(*query, context.device.adapter.handle, self._surface)
         extent = able.currentExtent.width, able.currentExtent.height
         if extent[0] == _ANY_SIZE:
             extent = min(size[0], able.maxImageExtent.width), min(size[1], able.maxImageExtent.height)
@@ -105,24 +109,13 @@ class Swapchain:
             if "imageExtent" not in str(error):  # the window was resized again since we asked
                 raise
             return False
-        self._images = context.call.enumerate(
-            "vkGetSwapchainImagesKHR", "VkImage", context.objects.device, self._handle
-        )
+        images = context.call.enumerate("vkGetSwapchainImagesKHR", "VkImage", context.objects.device, self._handle)
+        self._images = [address(image) for image in images]
         self._acquired = [self._create("Semaphore", {}) for _ in range(FRAMES_IN_FLIGHT + 1)]
         self._finished = [self._create("Semaphore", {}) for _ in self._images]
         self._extent, self._made_for = extent, (size[0], size[1])
         return True
 
     def _create(self, kind: str, info: dict[str, object]) -> Handle:
-        self._objects.append((kind, self._context.objects.create(kind, info)))
-        return self._objects[-1][1]
-
-    def _copy(self, commands: Handle, canvas: ImageMemory, image: Handle) -> None:
-        call, source = self._context.call, canvas.change(canvas.resting, SOURCE)
-        target = Transition(image, source.subresources, vk.VK_IMAGE_LAYOUT_UNDEFINED, DESTINATION)
-        blit = {"srcSubresource": canvas.layers_of(), "srcOffsets": [(0, 0, 0), canvas.extent]}
-        blit |= {"dstSubresource": canvas.layers_of(), "dstOffsets": [(0, 0, 0), (*self._extent, 1)]}
-        barriers.transition(call, commands, barriers.TRANSFER, [source, target])
-        call.vkCmdBlitImage(commands, canvas.handle, SOURCE, image, DESTINATION, 1, blit, vk.VK_FILTER_NEAREST)
-        shown = target._replace(old=DESTINATION, new=vk.VK_IMAGE_LAYOUT_PRESENT_SRC_KHR)
-        barriers.transition(call, commands, barriers.TRANSFER, [source.reversed(), shown])
+        self._objects.append(self._context.objects.create(kind, info))
+        return self._objects[-1].handle

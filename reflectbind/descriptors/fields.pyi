@@ -1,8 +1,0 @@
-from reflectbind.shader.model import Member
-
-class Field:
-    member: Member
-    signature: str
-    offset: int
-    size: int
-    def __init__(self, member: Member) -> None: ...

@@ -1,0 +1,6 @@
+from reflectbind.descriptors.state cimport BindState
+
+
+cdef class BindCalls:
+    cdef BindState state
+    cdef object mapping

@@ -1,0 +1,127 @@
+"""`bind`, `push` and `bindings[name] = ...` as users call them, on `cmd` and on a Binder alike.
+
+`bind` and `push` take their keywords straight off the interpreter's stack. A `def` with **keywords would first
+build a dictionary, which costs more than everything else they do.
+"""
+
+from cpython.dict cimport PyDict_Next
+from cpython.object cimport PyObject, PyTypeObject
+from cpython.ref cimport Py_XDECREF, Py_XINCREF
+
+from reflectbind.descriptors.state cimport check
+
+from reflectbind.layout.names import merged
+
+cdef extern from "Python.h":
+    ctypedef struct PyMethodDef:
+        const char* ml_name
+        void* ml_meth
+        int ml_flags
+        const char* ml_doc
+    int METH_FASTCALL, METH_KEYWORDS
+    object PyDescr_NewMethod(type owner, PyMethodDef* method)
+    void PyType_Modified(type owner)
+    PyObject** PySequence_Fast_ITEMS(object sequence)
+
+cdef enum:
+    FEW = 16
+
+
+cdef class BindCalls:
+    """The base of a public class that binds by name. It holds one BindState."""
+
+    def __init__(self, state=None, mapping=None):
+        if not isinstance(state, BindState):
+            raise TypeError(f"{type(self).__name__} is for annotations and isinstance. gpu.record() gives one.")
+        self.state, self.mapping = state, mapping
+
+    @property
+    def _state(self):
+        return self.state
+
+    @property
+    def bindings(self):
+        """What is bound, as a mutable mapping that prints as a table."""
+        return self.mapping
+
+
+cdef class BindItems:
+    """The base of `bindings`."""
+
+    cdef BindState state
+
+    def __init__(self, BindState state not None):
+        self.state = state
+
+    @property
+    def _state(self):
+        return self.state
+
+    def __setitem__(self, key, value):
+        cdef PyObject* keys = <PyObject*>key
+        cdef PyObject* values = <PyObject*>value
+        check(self.state)
+        self.state.bind_values(1, &keys, &values)
+
+
+cdef inline int apply(BindState state, bint pushing, Py_ssize_t count, PyObject** keys, PyObject** values) except -1:
+    check(state)
+    return state.push_values(count, keys, values) if pushing else state.bind_values(count, keys, values)
+
+
+cdef int apply_dictionary(BindState state, bint pushing, dict given) except -1:
+    cdef PyObject* keys[FEW]
+    cdef PyObject* values[FEW]
+    cdef Py_ssize_t index, position = 0, count = len(given)
+    if count > FEW:
+        all_keys, all_values = tuple(given), tuple(given.values())
+        return apply(state, pushing, count, PySequence_Fast_ITEMS(all_keys), PySequence_Fast_ITEMS(all_values))
+    for index in range(count):
+        PyDict_Next(given, &position, keys + index, values + index)
+        Py_XINCREF(keys[index])  # converting a value can run code that changes the dictionary
+        Py_XINCREF(values[index])
+    try:
+        return apply(state, pushing, count, keys, values)
+    finally:
+        for index in range(count):
+            Py_XDECREF(keys[index])
+            Py_XDECREF(values[index])
+
+
+cdef int call(BindState state, bint pushing, PyObject** arguments, Py_ssize_t positional, PyObject* names) except -1:
+    cdef tuple keys = () if names == NULL else <tuple>names
+    if not positional:
+        return apply(state, pushing, len(keys), PySequence_Fast_ITEMS(keys), arguments)
+    if positional > 1:
+        raise TypeError(f"{'push' if pushing else 'bind'}() takes at most one dictionary, and keywords")
+    given = <object>arguments[0]
+    if keys or type(given) is not dict:
+        check(state)
+        keywords = {keys[i]: <object>arguments[i + 1] for i in range(len(keys))}
+        given = merged("push" if pushing else "bind", given, keywords)
+    return apply_dictionary(state, pushing, <dict>given)
+
+
+cdef object bind(BindCalls calls, PyObject** arguments, Py_ssize_t positional, PyObject* names):
+    call(calls.state, False, arguments, positional, names)
+
+
+cdef object push(BindCalls calls, PyObject** arguments, Py_ssize_t positional, PyObject* names):
+    call(calls.state, True, arguments, positional, names)
+
+
+cdef PyMethodDef methods[2]
+methods[0] = PyMethodDef(
+    "bind", <void*>bind, METH_FASTCALL | METH_KEYWORDS,
+    "bind($self, mapping=None, /, **resources)\n--\n\n"
+    "Bind resources by name, from a dictionary, keywords or both. If one is refused, none is bound.",
+)
+methods[1] = PyMethodDef(
+    "push", <void*>push, METH_FASTCALL | METH_KEYWORDS,
+    "push($self, mapping=None, /, **values)\n--\n\n"
+    "Set push constant members by name. If one is refused, none is set.",
+)
+(<dict>(<PyTypeObject*>BindCalls).tp_dict).update(
+    bind=PyDescr_NewMethod(BindCalls, &methods[0]), push=PyDescr_NewMethod(BindCalls, &methods[1])
+)
+PyType_Modified(BindCalls)

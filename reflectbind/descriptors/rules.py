@@ -1,0 +1,244 @@
+"""A program's table of slots, with the decisions that the compiled BindState calls back for."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NoReturn, Protocol, TypeGuard
+
+import numpy as np
+
+from reflectbind.descriptors.checks import check_size, wrong_kind
+from reflectbind.descriptors.layouts import Layouts
+from reflectbind.descriptors.slots import (
+    ABSENT,
+    Descriptors,
+    Facade,
+    PushField,
+    SetState,
+    Slot,
+    Snapshot,
+    Table,
+    inner_of,
+)
+from reflectbind.descriptors.state import BindState
+from reflectbind.errors import BindError, UnknownNameError, columns, plural
+from reflectbind.layout.addresses import AddressBook
+from reflectbind.layout.bindings import (
+    Binding,
+    declarations_of,
+    is_array,
+    is_block,
+    is_dynamic,
+    is_open_ended,
+    is_unbounded,
+    label,
+    members_for,
+    summary,
+    views_of,
+)
+from reflectbind.layout.blocks import Members
+from reflectbind.layout.interface import RAY_TRACING
+from reflectbind.layout.names import Key, Names, complaint, synonyms
+from reflectbind.layout.packing import unpack
+from reflectbind.layout.plan import Packing, Plan
+from reflectbind.layout.program import LinkedProgram, sets
+from reflectbind.layout.push import push_ranges, push_updates
+from reflectbind.shader.model import brackets, stage_flags
+from reflectbind.vulkan.loader import vk
+
+_MOST_HANDLES = 1 << 16  # foreign handles remembered per slot
+
+
+class Resources(Protocol):
+    """What differs between our own resources and someone else's handles."""
+
+    @property
+    def addresses(self) -> AddressBook | None:
+        """The buffers that addresses must point into, if we keep track."""
+
+    def describe(self, slot: Slot, value: object) -> Descriptors:
+        """Check one value against a binding."""
+
+    def elsewhere(self, key: Key) -> str:
+        """What to add to the error for a name that this program lacks."""
+
+
+class ProgramTable(Table):
+    """Everything needed to bind and push by name for one program on one device. It implements BindRules."""
+
+    def __init__(self, program: LinkedProgram, layouts: Layouts, resources: Resources, limits: Any) -> None:
+        self.program, self.pipeline_layout = program, layouts.pipeline_layout(program)
+        self._resources, self._limits = resources, limits
+        self._plans: dict[tuple[int, Key | None], Plan] = {}
+        self.ignored: frozenset[Key] = frozenset()  # names and members that it lacks, but takes without complaint
+
+        slots, states = [], []
+        for number, bindings in enumerate(sets(program)):
+            dynamic, own = 0, []  # dynamic offsets go in binding order
+            for binding in bindings:
+                own.append(self._slot(binding, dynamic if is_dynamic(binding) else -1))
+                dynamic += (binding.count or 0) * is_dynamic(binding)
+            if used := tuple(slot for slot in own if slot.binding.used):
+                states.append(
+                    SetState(number, layouts.writer(self.pipeline_layout.sets[number], bindings), used, dynamic)
+                )
+            slots += own
+        names = program.push_members
+        fields = tuple(PushField(entry.member, synonyms(names, key), entry.used) for key, entry in names.items())
+        updates = [(stage_flags(u.stages), *u[1:]) for u in push_updates(push_ranges(program.push_constants))]
+        point = _bind_point(program)
+        super().__init__(self.pipeline_layout, point, tuple(states), tuple(slots), fields, updates, resources.addresses)
+
+    def _slot(self, binding: Binding, first_offset: int) -> Slot:
+        place = binding.set, binding.binding
+        shaders = self.program.shaders
+        users = [s.stage for s in shaders if any(d.used and (d.set, d.binding) == place for d in s.declarations)]
+        writes = any(declaration.written for declaration in declarations_of(binding))
+        slot = Slot(binding, synonyms(self.program.bindings, place), writes, pipeline_stages(users), first_offset)
+        if binding.size and len(views_of(binding)) == 1 and not (writes or is_open_ended(binding) or is_array(binding)):
+            slot.plan = self._plan(slot, None)
+        return slot
+
+    def _plan(self, slot: Slot, key: Key | None) -> Plan:
+        if (slot.id, key) not in self._plans:
+            binding = slot.binding
+            self._plans[slot.id, key] = Plan(binding.name or label(binding), members_for(binding, key))
+        return self._plans[slot.id, key]
+
+    def excuse_binding(self, key: Key) -> None:
+        """Refuse a name that is not a slot's, unless it is to be put up with."""
+        self._excuse(self.program.bindings, key)
+
+    def excuse_push(self, key: Key) -> None:
+        """The same for a name that is not a push member's."""
+        self._excuse(self.program.push_members, key)
+
+    def _excuse(self, names: Names[Any], key: Key) -> None:
+        if not (self.tolerant or key in self.ignored):
+            foreign = key not in self.slots and key not in self.fields
+            raise UnknownNameError(complaint(names, key) + (self._resources.elsewhere(key) if foreign else ""))
+
+    def refuse_twice(self, first: Key, second: Key) -> NoReturn:
+        """Two names for one slot came with different values."""
+        place = summary(self.program.bindings[first])[0]
+        raise BindError(f"{first!r} and {second!r} are the same binding ({place}), but were given different values.")
+
+    def describe(
+        self, state: BindState, slot: Slot, key: Key | None, value: object, strict: bool
+    ) -> Descriptors | None:
+        """Check a value against a slot, and remember the result where BindState will find it."""
+        if value is ABSENT:
+            slots = (s for s in self.all_slots if s.binding.used and s.value is ABSENT)
+            self._missing("bind", [(label(s.binding), *summary(s.binding)) for s in slots], slot.spellings[0])
+        try:
+            if is_array(slot.binding):
+                return self._describe_array(state, slot, key, value)
+            found = self._describe_one(state, slot, key, value)
+        except BindError:
+            if strict or not self.tolerant:
+                raise
+            return None
+        if not isinstance(found, Snapshot):
+            _remember(slot, value, found)
+        return found
+
+    def _describe_array(self, state: BindState, slot: Slot, key: Key | None, value: object) -> Descriptors:
+        binding, count = slot.binding, slot.binding.count or 0
+        if not _is_list(value) and count > 1:
+            raise wrong_kind(binding, "a list", value)
+        items = list(value) if _is_list(value) else [value]
+        if not (0 < len(items) <= count if is_unbounded(binding) else len(items) == count):
+            wanted = f"1 to {count}" if is_unbounded(binding) else count
+            raise BindError(f"{label(binding)} takes a list of {wanted}, but was given {plural(len(items), 'item')}.")
+        parts = [self._describe_one(state, slot, key, item) for item in items]
+        held = [part if isinstance(part, Snapshot) else item for part, item in zip(parts, items, strict=True)]
+        usages = tuple(dict.fromkeys(usage for part in parts for usage in part.usages))
+        parts += parts[:1] * (count - len(parts))  # a stray index then reads something valid
+        return Descriptors(b"".join(p.infos for p in parts), b"".join(p.offsets for p in parts), usages, held)
+
+    def _describe_one(self, state: BindState, slot: Slot, key: Key | None, value: object) -> Descriptors:
+        binding = slot.binding
+        if not (is_block(binding) and isinstance(value, Mapping | Snapshot)):
+            return self._resources.describe(slot, thaw(value) if isinstance(value, Snapshot) else value)
+        if slot.writes:
+            raise BindError(
+                f"The shader writes {label(binding)}, and what it wrote to a dictionary would be lost. "
+                "Bind a buffer from pipeline.buffer()."
+            )
+        plan = self._plan(slot, key)
+        if isinstance(value, Snapshot):
+            value = self._carried(binding, value, plan.members)
+        gone = self.ignored - {member.name for member in plan.members}
+        values = {name: part for name, part in value.items() if name not in gone}
+        length = plan.length_given(values)
+        packing = Packing(self.addresses, length)
+        data = np.zeros(max(plan.size_for(length), 0 if plan.tail else binding.size), np.uint8)
+        packing.into(plan, data, values)
+        check_size(binding, len(data), self._limits)
+        return state.place(slot, plan, data.tobytes(), packing.pointees)
+
+    def _carried(self, binding: Binding, snapshot: Snapshot, members: Members) -> dict[str, Any]:
+        """What fits of a dictionary that was bound for another pipeline, whose block may have more in it."""
+        carried = thaw(snapshot)
+        values = {member.name: carried[member.name] for member in members if member.name in carried}
+        if not values and not self.ignored:
+            raise BindError(
+                f"{label(binding)} is still bound to a dictionary for another pipeline ({', '.join(carried)}), "
+                f"which has none of its members in {self.program.title}. Bind it again."
+            )
+        return values
+
+    def freeze(self, value: object) -> object:
+        """A pushed value that nothing takes yet, safe from later changes."""
+        return value if isinstance(value, Facade) else copy.copy(value)
+
+    def thaw_push(self, field: PushField, data: bytes) -> object:
+        """The value in the bytes of another program's push member."""
+        return unpack((replace(field.member, offset=0),), np.frombuffer(data, np.uint8))[field.member.name]
+
+    def refuse_missing_push(self) -> NoReturn:
+        """A push member that the shaders read has no value."""
+        missing = [field for field in self.all_fields if field.used and not field.filled]
+        rows = [(repr(f.spellings[0]), f.member.type + brackets(f.member.array)) for f in missing]
+        self._missing("push", rows, missing[0].spellings[0])
+
+    def _missing(self, verb: str, rows: Sequence[tuple[str, ...]], key: Key) -> NoReturn:
+        call = f"{key}=..." if str(key).isidentifier() else f"{{{key!r}: ...}}"
+        raise BindError(
+            f"{self.program.title} uses {', '.join(row[0] for row in rows)}, which has no value. "
+            f"Call {verb}({call}) first.{columns(rows)}"
+        )
+
+
+def thaw(snapshot: Snapshot) -> dict[str, Any]:
+    """The values that a dictionary had when it was bound."""
+    return unpack(snapshot.plan.members, np.frombuffer(snapshot.data, np.uint8))
+
+
+def pipeline_stages(stages: Sequence[str]) -> int:
+    """Shader stages as VkPipelineStageFlags. Those that only a Binder runs need none, as it makes no barriers."""
+    return sum(getattr(vk, f"VK_PIPELINE_STAGE_{stage.upper()}_SHADER_BIT", 0) for stage in set(stages))
+
+
+def _bind_point(program: LinkedProgram) -> int:
+    if RAY_TRACING.intersection(program.stages):
+        return int(vk.VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR)
+    return int(vk.VK_PIPELINE_BIND_POINT_COMPUTE if "compute" in program.stages else vk.VK_PIPELINE_BIND_POINT_GRAPHICS)
+
+
+def _remember(slot: Slot, value: Any, found: Descriptors) -> None:
+    if slot.known is not None:
+        if len(slot.known) >= _MOST_HANDLES:
+            slot.known.clear()
+        slot.known[value] = found
+    elif isinstance(value, tuple):
+        inner_of(value[0]).remember((slot.id, inner_of(value[1]).token), found)
+    else:
+        inner_of(value).remember(slot.id, found)
+
+
+def _is_list(value: object) -> TypeGuard[Sequence[object]]:
+    """A tuple is one too, unless it is a single value such as (texture, sampler)."""
+    if isinstance(value, tuple) and len({type(item) for item in value}) == 1:
+        return isinstance(value[0], Facade | tuple | Mapping)
+    return isinstance(value, list)

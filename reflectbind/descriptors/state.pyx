@@ -1,0 +1,462 @@
+"""The per-draw work of binding: names to slots, dirty bits, set lookup and push bytes.
+
+Python decides. This repeats what Python has already checked, and on a miss calls the table, as BindRules.
+"""
+
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_GET_SIZE
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
+from libc.stdint cimport uint32_t
+from libc.string cimport memcpy, memset
+
+from reflectbind.descriptors.sets cimport Info
+from reflectbind.descriptors.slots cimport Bindable, Facade, PushUpdate, SetState, describe_range, recall
+from reflectbind.layout.plan cimport Packing, new_packing
+
+from reflectbind.descriptors.slots import ABSENT
+from reflectbind.errors import BindError
+
+cdef enum:
+    SMALL_PUSH = 256
+
+cdef object absent = ABSENT
+cdef uint64_t ticks = 0
+
+
+cdef inline uint64_t tick() noexcept:
+    global ticks
+    ticks += 1
+    return ticks
+
+
+cdef class BindState:
+    """What is bound and pushed in one recording.
+
+    The current table holds the live values. `bound` and `pushed` hold them by name, oldest first, and are brought
+    up to date when the table changes; that is how state outlasts a pipeline. `clock` moves when they do, so a
+    table that is entered again with nothing new has nothing to do. `pushed` has (field, bytes), or (None, value).
+    """
+
+    def __init__(self, Calls calls not None, Status status not None):
+        self.calls, self.status, self.changes = calls, status, status.changes
+        self.bound, self.pushed, self.entered, self.kept = {}, {}, [], []
+
+    cpdef int catch_up(self) except -1:
+        """The slow half of `check`. Subclasses raise first for a state that cannot record."""
+        self.changes = self.status.changes
+        if self.table.owner is not self:
+            self.enter(self.table)
+        return 0
+
+    cpdef int begin(self, Arena frame) except -1:
+        """Start with nothing bound. Dictionaries are copied to `frame`, and sets come from it."""
+        self.end()
+        self.frame, self.recording, self.clock = frame, tick(), tick()
+        return 0
+
+    cpdef int end(self) except -1:
+        """Let go of everything."""
+        cdef Table table
+        for table in self.entered:
+            if table.owner is self:
+                table.clear()
+        self.table, self.frame, self.unsaved = None, None, False
+        if self.entered:
+            self.bound, self.pushed, self.entered, self.kept = {}, {}, [], []
+        return 0
+
+    cpdef int restart(self, Handle commands) except -1:
+        """Record into this command buffer from now on, assuming nothing about what it has bound."""
+        self.commands, self.dirty, self.push_dirty = commands, ~<uint64_t>0, True
+        memset(self.bound_sets, 0, sizeof(self.bound_sets))
+        return 0
+
+    # Moving values between tables
+
+    cpdef int enter(self, Table table) except -1:
+        """Switch tables. Values carry over by name, and are checked when a draw needs them."""
+        cdef Py_ssize_t number = 0
+        if self.unsaved:
+            self.save()
+        if table.owner is not self:
+            if table.owner is not None:  # a bundle and a recording can be open at once
+                (<BindState>table.owner).save()
+            table.clear()
+            if self.frame is not None:
+                table.attach(self.frame)
+            table.owner = self
+            self.entered.append(table)
+        if table.clock != self.clock:
+            self.load(table)
+        if self.table is not None and self.table.point == table.point:
+            number = TRACKED_SETS if self.table.layout == table.layout else compatible_sets(self.table, table)
+        for number in range(number, TRACKED_SETS):
+            self.bound_sets[number] = 0
+        self.table, self.dirty, self.push_dirty = table, ~<uint64_t>0, True
+        return 0
+
+    cdef int load(self, Table table) except -1:
+        cdef Slot slot
+        cdef PushField field
+        for key, value in self.bound.items():
+            slot = <Slot>table.slots.get(key)
+            if slot is not None:
+                slot.incoming = value
+        for slot in table.all_slots:
+            value, slot.incoming = slot.incoming, absent
+            if value is not slot.value:
+                slot.value, slot.found, table.bind_complete = value, None, False
+        if table.all_fields:
+            for key, entry in self.pushed.items():
+                field = <PushField>table.fields.get(key)
+                if field is not None:
+                    field.incoming = entry
+            for field in table.all_fields:
+                entry, field.incoming = field.incoming, None
+                if entry is not field.entry:
+                    self.adopt_push(table, field, entry, False)
+        table.clock = self.clock
+        return 0
+
+    cdef int adopt_push(self, Table table, PushField field, tuple entry, bint strict) except -1:
+        """Give a push member the value of an entry of `pushed`, if that fits."""
+        cdef char* block = PyByteArray_AS_STRING(table.pushed)
+        field.entry, field.filled, table.push_complete = entry, False, False
+        if entry is None:
+            return 0
+        source, value = entry
+        if source is not None and (<PushField>source).signature is field.signature:
+            memcpy(block + field.offset, PyBytes_AS_STRING(value), field.size)
+            field.filled = True
+        else:
+            value = value if source is None else table.thaw_push(source, value)
+            field.filled = self.store(table, field, block, value, strict)
+        return 0
+
+    cpdef int save(self) except -1:
+        """Bring `bound` and `pushed` up to date."""
+        cdef Slot slot
+        cdef PushField field
+        cdef Table table = self.table
+        if not self.unsaved:
+            return 0
+        for slot in table.all_slots:
+            if slot.key is not None:
+                remember(self.bound, slot.spellings, slot.key, slot.value)
+                self.saved(False, slot.key, slot.value)
+                slot.key = None
+        cdef char* block = PyByteArray_AS_STRING(table.pushed)
+        for field in table.all_fields:
+            if field.key is not None:
+                field.entry = (field, block[field.offset:field.offset + field.size])
+                remember(self.pushed, field.spellings, field.key, field.entry)
+                self.saved(True, field.key, field.entry)
+                field.key = None
+        self.unsaved = False
+        self.clock = table.clock = tick()
+        return 0
+
+    cdef int saved(self, bint pushed, object key, object value) except -1:
+        """Hears of each value that goes into `bound` or `pushed`."""
+        return 0
+
+    cpdef int replace_values(self, dict bound, dict pushed) except -1:
+        """Take these as `bound` and `pushed`."""
+        self.save()
+        self.bound, self.pushed, self.clock = bound, pushed, tick()
+        if self.table is not None:
+            self.enter(self.table)
+        return 0
+
+    # Binding
+
+    cdef int bind_values(self, Py_ssize_t count, PyObject** keys, PyObject** values) except -1:
+        cdef Py_ssize_t i, earlier
+        cdef Slot slot
+        cdef Table table = self.table
+        cdef list checked = [None] * (2 * count) if count > 1 else None  # slots, then their descriptors
+        for i in range(count):
+            key, value = <object>keys[i], <object>values[i]
+            slot = <Slot>table.slots.get(key)
+            if slot is None:
+                table.excuse_binding(key)
+                self.bound[key], self.clock = value, tick()
+                self.saved(False, key, value)
+            elif checked is None:
+                self.assign(slot, key, value, self.find(slot, key, value, False))
+            else:
+                for earlier in range(i):
+                    if checked[earlier] is slot and values[earlier] != values[i]:
+                        table.refuse_twice(<object>keys[earlier], key)
+                checked[i], checked[count + i] = slot, self.find(slot, key, value, False)
+        for i in range(count if checked is not None else 0):
+            if checked[i] is not None:
+                self.assign(<Slot>checked[i], <object>keys[i], <object>values[i], <Descriptors>checked[count + i])
+        return 0
+
+    cdef Descriptors find(self, Slot slot, object key, object value, bint strict):
+        """The descriptors for a value. Unless `strict`, the table may put off its complaint and give None."""
+        cdef Bindable resource
+        cdef Snapshot snapshot
+        cdef Table table = self.table
+        found = None
+        if isinstance(value, Facade) and (<Facade>value).inner is not None:
+            resource = (<Facade>value).inner
+            found = recall(resource, slot.id)
+            if found is None:
+                found = resource.repeat(slot)
+        elif type(value) is dict:
+            found = self.pack(slot, value) if slot.plan is not None else None
+        elif type(value) is Snapshot:
+            snapshot = <Snapshot>value
+            if snapshot.signature is slot.signature:
+                found = value
+                if snapshot.recording != self.recording:  # it comes from a bundle
+                    found = self.place(slot, snapshot.plan, snapshot.data, snapshot.pointees)
+        elif slot.known is not None:
+            try:
+                found = slot.known.get(value)
+            except TypeError:
+                pass
+        elif type(value) is tuple and len(<tuple>value) == 2:
+            first, second = <tuple>value
+            if isinstance(first, Facade) and isinstance(second, Facade):
+                found = recall((<Facade>first).inner, (slot.id, (<Facade>second).inner.token))
+        if found is None:
+            found = table.describe(self, slot, key, value, strict)
+            still_current(self, table)
+        return <Descriptors>found
+
+    cdef Snapshot pack(self, Slot slot, dict values):
+        """A dictionary in frame memory, or None if there is something for the table to say about it."""
+        cdef Table table = self.table
+        cdef bytes data = PyBytes_FromStringAndSize(NULL, max(slot.size, slot.plan.size))
+        cdef Packing packing = new_packing(table.addresses, 0)
+        memset(PyBytes_AS_STRING(data), 0, PyBytes_GET_SIZE(data))
+        try:
+            packing.store_block(slot.plan, PyBytes_AS_STRING(data), values)
+        except BindError:
+            return None
+        still_current(self, table)
+        return self.place(slot, slot.plan, data, packing.pointees)
+
+    cpdef Snapshot place(self, Slot slot, Plan plan, bytes data, object pointees):
+        """Copy a packed block to frame memory."""
+        cdef Snapshot snapshot = Snapshot.__new__(Snapshot)
+        cdef Py_ssize_t offset, size = len(data)
+        cdef Arena frame = self.frame
+        snapshot.data, snapshot.plan, snapshot.pointees, snapshot.usages = data, plan, pointees, ()
+        snapshot.signature, snapshot.recording = slot.signature, self.recording
+        if not is_usable(self.status):
+            self.catch_up()
+        if pointees is not None:
+            self.kept.append(pointees)
+        if frame is None:  # a bundle, which copies it when it is replayed
+            return <Snapshot>describe_range(snapshot, slot, 0, 0, 0, size)
+        offset = frame.take(size)
+        memcpy(frame.chunk.base + offset, PyBytes_AS_STRING(data), size)
+        return <Snapshot>describe_range(snapshot, slot, frame.chunk.buffer, frame.chunk.serial, offset, size)
+
+    cdef int assign(self, Slot slot, object key, object value, Descriptors found) except -1:
+        if found is None:
+            self.table.bind_complete = False
+        elif type(found) is Snapshot:
+            value = found
+        elif found.held is not None:
+            value = found.held
+        slot.key, slot.value, self.unsaved = key, value, True
+        if found is not slot.found:
+            slot.found, slot.touched = found, 0
+            self.dirty |= slot.bit
+        return 0
+
+    # Pushing
+
+    cdef int push_values(self, Py_ssize_t count, PyObject** keys, PyObject** values) except -1:
+        cdef Py_ssize_t i
+        cdef PushField field
+        cdef Table table = self.table
+        cdef Py_ssize_t size = PyByteArray_GET_SIZE(table.pushed)
+        cdef char small[SMALL_PUSH]
+        cdef bytearray large = bytearray(size) if size > SMALL_PUSH else None
+        cdef char* draft = <char*>small if large is None else PyByteArray_AS_STRING(large)
+        cdef list news = None, deferred = None
+        memcpy(draft, PyByteArray_AS_STRING(table.pushed), size)
+        for i in range(count):
+            key, value = <object>keys[i], <object>values[i]
+            field = <PushField>table.fields.get(key)
+            if field is None:
+                table.excuse_push(key)
+            elif field.store_plain(draft, value) or self.store(table, field, draft, value, not table.tolerant):
+                if field.key is not key:
+                    news = [field, key] if news is None else [*news, field, key]
+                continue
+            deferred = (deferred or []) + [(key, (None, table.freeze(value)))]
+        still_current(self, table)
+        memcpy(PyByteArray_AS_STRING(table.pushed), draft, size)
+        for i in range(0, 0 if news is None else len(news), 2):
+            field = <PushField>news[i]
+            field.key, field.filled, self.unsaved = news[i + 1], True, True
+        self.push_dirty = True
+        if deferred is not None:
+            for key, entry in deferred:
+                self.push_entry(key, entry)
+        return 0
+
+    cdef int push_entry(self, object key, tuple entry) except -1:
+        """Push a value in the form that `pushed` has. If it does not fit, the next draw that needs it complains."""
+        cdef PushField field = self.table.fields.get(key)
+        if field is None:
+            self.table.excuse_push(key)
+        else:
+            self.adopt_push(self.table, field, entry, False)
+            field.key, self.push_dirty = None, True
+        remember(self.pushed, () if field is None else field.spellings, key, entry)
+        self.saved(True, key, entry)
+        self.clock = self.table.clock = tick()
+        return 0
+
+    cdef bint store(self, Table table, PushField field, char* block, object value, bint strict) except -1:
+        """Write a push member. Unless `strict`, give False for a value that does not fit."""
+        cdef Packing packing = new_packing(table.addresses, 0)
+        if field.fields is not None:
+            memset(block + field.offset, 0, field.size)
+        try:
+            packing.store_member(field, block, value)
+        except BindError:
+            if strict:
+                raise
+            return False
+        if packing.pointees is not None:
+            self.kept.append(packing.pointees)
+        return True
+
+    # Recording
+
+    cdef int resolve(self) except -1:
+        """Make sure that everything the shaders read is there. Records nothing."""
+        cdef Table table = self.table
+        cdef SetState state
+        cdef Slot slot
+        cdef PushField field
+        if table.revision != self.status.revision:
+            table.recheck(self.status.revision)
+        if not table.bind_complete:
+            for state in table.sets:
+                for slot in state.slots:
+                    if slot.found is None:
+                        slot.found, slot.touched = self.find(slot, slot.key, slot.value, True), 0
+                        self.dirty |= slot.bit
+            table.bind_complete = True
+        if not table.push_complete:
+            for field in table.all_fields:
+                if field.used and not field.filled:
+                    self.adopt_push(table, field, field.entry, True)
+                    if not field.filled:
+                        table.refuse_missing_push()
+            table.push_complete = True
+        return 0
+
+    cdef int bind_sets(self) except -1:
+        """Find or write a set for each dirty one, and bind it unless it is bound."""
+        cdef Table table = self.table
+        cdef SetState state
+        cdef Handle handle
+        cdef char* content
+        cdef uint32_t dynamic_count
+        for state in table.sets:
+            if not self.dirty & state.bit:
+                continue
+            content = gather(state)
+            handle = state.cache.find(<uint64_t*>content)
+            if not handle:
+                handle = state.cache.add(<uint64_t*>content)
+                self.calls.vkUpdateDescriptorSetWithTemplate(self.calls.device, handle, state.template, content)
+                self.calls.descriptor_writes += PyByteArray_GET_SIZE(state.content) // sizeof(Info)
+            dynamic_count = PyByteArray_GET_SIZE(state.offsets) // 4
+            if state.number < TRACKED_SETS and not dynamic_count:
+                if handle == self.bound_sets[state.number]:
+                    continue
+                self.bound_sets[state.number] = handle
+            self.calls.vkCmdBindDescriptorSets(
+                self.commands, table.point, table.layout, state.number, 1, &handle,
+                dynamic_count, <uint32_t*>PyByteArray_AS_STRING(state.offsets),
+            )
+        self.dirty = 0
+        return 0
+
+    cdef void send_push(self) noexcept:
+        cdef PushUpdate* update = <PushUpdate*>PyBytes_AS_STRING(self.table.updates)
+        cdef char* values = PyByteArray_AS_STRING(self.table.pushed)
+        for _ in range(PyBytes_GET_SIZE(self.table.updates) // sizeof(PushUpdate)):
+            self.calls.vkCmdPushConstants(
+                self.commands, self.table.layout, update.stages, update.offset, update.size, values + update.offset
+            )
+            update += 1
+        self.push_dirty = False
+
+    def check(self):
+        """Raise unless this can record."""
+        check(self)
+
+    def keep(self, pointees):
+        """Hold the buffers behind some addresses until the end."""
+        self.kept.append(pointees)
+
+    def flush(self):
+        """Record every bind and push, for a caller who records the draw."""
+        check(self)
+        self.restart(self.commands)
+        self.resolve()
+        self.bind_sets()
+        self.send_push()
+
+
+cdef inline int still_current(BindState state, Table table) except -1:
+    """Converting a value can run any code, even code that ends the recording."""
+    if state.table is not table or table.owner is not state:
+        check(state)
+        raise BindError("The pipeline in use changed while a value was being converted.")
+    return 0
+
+
+cdef inline char* gather(SetState state) noexcept:
+    """Put a set's Infos and dynamic offsets in order, and give the first."""
+    cdef Slot slot
+    cdef char* at = PyByteArray_AS_STRING(state.content)
+    cdef uint32_t* offsets = <uint32_t*>PyByteArray_AS_STRING(state.offsets)
+    cdef Py_ssize_t size
+    for slot in state.slots:
+        size = PyBytes_GET_SIZE(slot.found.infos)
+        if slot.moved:
+            memcpy(at, &slot.moved_info, sizeof(Info))
+        elif size == sizeof(Info):  # a constant size is copied in line
+            memcpy(at, PyBytes_AS_STRING(slot.found.infos), sizeof(Info))
+        else:
+            memcpy(at, PyBytes_AS_STRING(slot.found.infos), size)
+        at += size
+        if slot.dynamic and slot.moved:
+            offsets[slot.first_offset] = slot.moved_offset
+        elif slot.dynamic:
+            memcpy(offsets + slot.first_offset, PyBytes_AS_STRING(slot.found.offsets), len(slot.found.offsets))
+    return PyByteArray_AS_STRING(state.content)
+
+
+cdef Py_ssize_t compatible_sets(Table old, Table new) except -1:
+    """How many sets stay bound: those up to the first layout that differs, if the push ranges are equal."""
+    cdef Py_ssize_t count, most = min(len(old.compatibility), len(new.compatibility)) - 1
+    if old.compatibility[0] != new.compatibility[0]:
+        return 0
+    for count in range(most):
+        if old.compatibility[count + 1] is not new.compatibility[count + 1]:
+            return count
+    return most
+
+
+cdef int remember(dict values, tuple spellings, object key, object value) except -1:
+    """Make `key` the newest entry. A value also replaces those under the other names of its slot."""
+    values.pop(key, None)
+    for spelling in spellings:
+        if spelling is not key and spelling in values:
+            values[spelling] = value
+    values[key] = value
+    return 0

@@ -1,0 +1,112 @@
+"""The calls of `cmd` that a script makes thousands of times a frame, and its `with` blocks.
+
+A block's `__enter__` and `__exit__` are compiled so that Ctrl-C cannot land inside them.
+"""
+
+cimport cython
+
+from reflectbind.descriptors.front cimport BindCalls
+from reflectbind.gpu.commands.recorder cimport Dispatch, Draw, Recorder, as_count
+from reflectbind.gpu.timeline.timeline cimport Timeline
+
+
+cdef class DrawCalls(BindCalls):
+    """The base of the public Commands. Its state is a Recorder."""
+
+    cdef Recorder recorder
+
+    def __init__(self, state=None, mapping=None):
+        super().__init__(state, mapping)
+        self.recorder = state
+
+    def use(self, pipeline):
+        """Select the pipeline for the draws or dispatches that follow."""
+        self.recorder.use(pipeline)
+
+    def draw(self, what, instances=1):
+        """Draw a mesh, or a number of vertices that the shader makes up."""
+        cdef Draw numbers = Draw(-1, as_count("instances", instances), 0, 0, 0)
+        self.recorder.draw(what, &numbers)
+
+    def dispatch(self, x=None, y=1, z=1, *, threads=None):
+        """Run x * y * z workgroups, or enough of them to cover `threads`: a number, or up to three."""
+        cdef Dispatch numbers
+        numbers.by_threads = threads is not None
+        if type(threads) is int and x is None and y == z == 1:
+            x = threads
+        elif numbers.by_threads or x is None:
+            x, y, z = self.recorder.rules.thread_counts(x, y, z, threads)
+        what = "threads" if numbers.by_threads else "A workgroup count"
+        numbers.counts[:] = [as_count(what, x), as_count(what, y), as_count(what, z)]
+        self.recorder.dispatch(&numbers)
+
+
+@cython.final
+cdef class RecordingBlock:
+    """A recording that is submitted on leaving, or discarded on an exception. `face` makes `cmd` of a Recorder."""
+
+    cdef Timeline timeline
+    cdef object rules, face
+    cdef readonly Recorder recorder
+
+    def __init__(self, Timeline timeline not None, rules, face):
+        self.timeline, self.rules, self.face = timeline, rules, face
+
+    def __enter__(self):
+        self.timeline.status.check()
+        if self.timeline.abandoned or not self.timeline.recording:
+            self.timeline.discard()
+            self.rules.before_recording()
+        cdef Recorder recorder = Recorder(self.timeline, self.rules)
+        commands = self.face(recorder)
+        self.timeline.begin_recording()
+        self.recorder, recorder.number = recorder, self.timeline.recording
+        recorder.begin(self.timeline.queue.open.dictionaries)
+        return commands
+
+    def __exit__(self, kind, error, traceback):
+        try:
+            if self.is_open() and kind is None and self.timeline.status.refusal is None:
+                self.timeline.status.check_thread()
+                self.timeline.submit()
+            elif self.is_open():
+                self.timeline.discard()
+        finally:
+            self.recorder.end()
+        self.rules.after_recording()
+
+    cpdef bint is_open(self):
+        return self.recorder is not None and self.recorder.number == self.timeline.recording
+
+    def __del__(self):
+        # An interrupt can come just before `__exit__`, and then that is never called.
+        if self.is_open():
+            self.timeline.abandoned = True
+
+    def __getattr__(self, name):
+        raise AttributeError(f"{name!r} belongs to cmd. Write `with gpu.record() as cmd:` to get one.")
+
+
+@cython.final
+cdef class PassBlock:
+    """A render pass, which gives `cmd` again."""
+
+    cdef DrawCalls commands
+    cdef tuple arguments
+
+    def __init__(self, DrawCalls commands not None, *arguments):
+        self.commands, self.arguments = commands, arguments
+
+    def __enter__(self):
+        cdef Recorder recorder = self.commands.recorder
+        recorder.check_open()
+        render_pass, clears = recorder.rules.open_pass(recorder, *self.arguments)
+        recorder.check_open()
+        recorder.timeline.begin_pass(render_pass, clears)
+        return self.commands
+
+    def __exit__(self, kind, error, traceback):
+        cdef Recorder recorder = self.commands.recorder
+        if recorder.number == recorder.timeline.recording and recorder.status.refusal is None:
+            recorder.check_open()
+            recorder.timeline.end_pass()

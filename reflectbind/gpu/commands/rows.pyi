@@ -1,0 +1,15 @@
+from typing import Any
+
+from reflectbind.descriptors.slots import PushField, Slot
+from reflectbind.gpu.commands.recorder import Recorder
+from reflectbind.layout.names import Key
+from reflectbind.layout.values import Array
+
+def check_draw(recorder: Recorder, what: object) -> None: ...
+def draw_rows(
+    recorder: Recorder,
+    what: object,
+    rows: int,
+    pushes: list[tuple[PushField, Key, Array]],
+    binds: list[tuple[Slot, Key, list[Any]]],
+) -> None: ...

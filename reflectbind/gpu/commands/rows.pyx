@@ -1,0 +1,55 @@
+"""The loop of `draw_each`."""
+
+cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.string cimport memcpy
+
+from reflectbind.descriptors.slots cimport Descriptors, PushField, Slot
+from reflectbind.gpu.commands.recorder cimport Draw, Recorder
+
+cdef struct Column:
+    char* source
+    char* target
+    Py_ssize_t size
+
+
+cdef Draw WHOLE = Draw(-1, 1, 0, 0, 0)
+
+
+def check_draw(Recorder recorder not None, what):
+    """Raise whatever drawing all of a mesh would."""
+    recorder.check_draw(what, &WHOLE)
+
+
+@cython.boundscheck(False)
+def draw_rows(Recorder recorder not None, what, Py_ssize_t rows, list pushes, list binds):
+    """`pushes` has (field, key, bytes for each row), and `binds` has (slot, key, a value for each row)."""
+    cdef Py_ssize_t row, i, width = len(pushes)
+    cdef PushField field
+    cdef Slot slot
+    cdef list values
+    cdef unsigned char[:, ::1] data
+    cdef list found = [[recorder.find(slot, key, value, True) for value in values] for slot, key, values in binds]
+    recorder.check_draw(what, &WHOLE)
+    pushed = recorder.table.pushed
+    cdef Column* columns = <Column*>PyMem_Malloc(sizeof(Column) * (width + 1))
+    if columns == NULL:
+        raise MemoryError
+    try:
+        for i in range(width):
+            field, _, data = pushes[i]
+            columns[i] = Column(<char*>&data[0, 0], PyByteArray_AS_STRING(pushed) + field.offset, field.size)
+        for row in range(rows):
+            for i in range(width):
+                memcpy(columns[i].target, columns[i].source + row * columns[i].size, columns[i].size)
+            if not recorder.unsaved:
+                for field, key, _ in pushes:
+                    field.key, recorder.unsaved = key, True
+            recorder.push_dirty |= width > 0
+            for i in range(len(binds)):
+                slot, key, values = <tuple>binds[i]
+                recorder.assign(slot, key, values[row], <Descriptors>(<list>found[i])[row])
+            recorder.draw(what, &WHOLE)
+    finally:
+        PyMem_Free(columns)

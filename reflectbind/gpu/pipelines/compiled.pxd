@@ -1,0 +1,26 @@
+from libc.stdint cimport uint32_t
+
+from reflectbind.descriptors.slots cimport Table
+from reflectbind.gpu.resources.context cimport DeviceChild
+from reflectbind.gpu.timeline.hazards cimport Usage
+from reflectbind.vulkan.types cimport Handle
+
+
+cdef class CompiledVersion:
+    cdef readonly Table table
+    cdef readonly dict variants
+    cdef readonly object geometry_key
+    cdef readonly bint compute
+    cdef public bint doubtful
+    cdef Usage addressed
+    cdef uint32_t address_stages
+    cdef bint writes, writes_addresses
+    cdef int mode, mode_mask
+    cdef uint32_t workgroup_size[3]
+    cdef uint32_t most_workgroups[3]
+    cdef object last_attachments, last_vertex_input
+    cdef Handle last_variant
+
+
+cdef class CompiledPipeline(DeviceChild):
+    cdef public CompiledVersion version

@@ -1,0 +1,18 @@
+from collections.abc import Iterable
+
+from reflectbind.descriptors.slots import Table
+from reflectbind.gpu.resources.context import DeviceChild
+from reflectbind.gpu.timeline.hazards import Usage
+from reflectbind.vulkan.loader import Handle
+
+class CompiledVersion:
+    variants: dict[tuple[object, object], Handle]
+    geometry_key: object
+    compute: bool
+    doubtful: bool
+    def __init__(self, table: Table, geometry_key: object) -> None: ...
+    def set_graphics(self, multiview: bool, writes_depth_stencil: bool) -> None: ...
+    def set_compute(self, workgroup_size: Iterable[int], most_workgroups: Iterable[int]) -> None: ...
+    def set_addressed(self, addressed: Usage, stages: int, writes: bool) -> None: ...
+
+class CompiledPipeline(DeviceChild): ...

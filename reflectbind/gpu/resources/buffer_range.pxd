@@ -1,0 +1,20 @@
+cimport cython
+from libc.stdint cimport uint64_t
+
+from reflectbind.gpu.resources.context cimport DeviceChild
+from reflectbind.gpu.resources.storage cimport Storage
+from reflectbind.layout.plan cimport Packing, Plan
+
+
+@cython.final
+cdef class BufferRange(DeviceChild):
+    cdef readonly Storage storage
+    cdef readonly uint64_t start, size
+    cdef readonly BufferRange parent
+    cdef readonly Plan plan
+    cdef public object kind, dtype, shape, row, history
+    cdef object place_in_parent, slices, meshes, texel_views
+    cdef object __weakref__
+
+    cdef int store_members(self, dict values) except -1
+    cdef int keep_pointees(self, object names, Packing packing) except -1

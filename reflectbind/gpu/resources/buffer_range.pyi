@@ -1,0 +1,46 @@
+from collections.abc import Iterable, Mapping
+from typing import Any, Protocol, final
+from weakref import ref
+
+import numpy as np
+
+from reflectbind.descriptors.slots import Bindable
+from reflectbind.gpu.resources.context import Context, DeviceChild
+from reflectbind.gpu.resources.storage import Storage
+from reflectbind.gpu.timeline.hazards import Usage
+from reflectbind.layout.plan import Packing, Plan
+from reflectbind.layout.values import Array
+from reflectbind.vulkan.loader import Handle
+from reflectbind.vulkan.objects import Object
+
+class EarlierLayouts(Protocol):
+    """All that a buffer asks of Python, and only after a reload."""
+
+    def write_outdated(self, buffer: BufferRange, values: Mapping[str, object]) -> bool: ...
+
+@final
+class BufferRange(DeviceChild):
+    storage: Storage
+    start: int
+    size: int
+    offset: int
+    parent: BufferRange | None
+    plan: Plan | None
+    kind: object
+    dtype: np.dtype[Any] | None
+    shape: tuple[int, ...] | None
+    row: np.dtype[Any] | None
+    history: EarlierLayouts | None
+    def __init__(self, storage: Storage, start: int, size: int, parent: BufferRange | None = None) -> None: ...
+    def read(self) -> Array: ...
+    def place(self) -> tuple[Usage, Handle, int]: ...
+    def texel_view(self, format: int) -> Object: ...
+    def used_by(self, mesh: Bindable) -> None: ...
+    def move(self, storage: Storage, start: int, size: int, plan: Plan | None = None) -> None: ...
+    def write_members(self, mapping: Mapping[str, object] | None, members: dict[str, object]) -> None: ...
+    def keep(self, names: Iterable[str], packing: Packing) -> None: ...
+
+def check_length(plan: Plan, size: int, length: int) -> int: ...
+def watch(buffers: set[ref[Any]], buffer: BufferRange) -> int: ...
+def typed_range(storage: Storage, plan: Plan) -> BufferRange: ...
+def make_block(context: Context, plan: Plan, values: dict[str, object]) -> BufferRange: ...

@@ -1,0 +1,220 @@
+"""The inside of a buffer: a range of a Storage, and what is known of its layout."""
+
+cimport cython
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from libc.stdint cimport UINT32_MAX
+from libc.string cimport memcpy, memset
+
+from reflectbind.descriptors.slots cimport Descriptors, Slot, describe_range
+from reflectbind.gpu.resources.context cimport Context
+from reflectbind.gpu.resources.storage cimport BufferMemory, new_storage
+from reflectbind.layout.plan cimport Field, new_packing
+from reflectbind.vulkan.objects cimport Owner
+
+from weakref import WeakSet, ref
+
+from reflectbind.errors import BindError, plural
+from reflectbind.layout.names import merged
+
+
+@cython.final
+cdef class BufferRange(DeviceChild):
+    """A typed one has a `plan`. A raw one may know the `dtype` and `shape` of its array, or the dtype of a `row`.
+
+    Those of one `kind` pass the same checks, if their offsets are aligned. `history` is set by a reload that has
+    changed its layout, and takes the writes that no longer fit.
+    """
+
+    def __init__(self, Storage storage not None, uint64_t start, uint64_t size, BufferRange parent=None):
+        super().__init__(storage.memory.context, "buffer")
+        self.storage, self.start, self.size = storage, start, size
+        if parent is not None:
+            self.parent = parent  # so that closing it reaches the slices of a slice that was dropped
+            self.place_in_parent = start - parent.start, None if size == parent.size else size
+            if parent.slices is None:
+                parent.slices = WeakSet()
+            parent.slices.add(self)
+
+    def __str__(self):
+        name = "" if self.plan is None else f" {self.plan.path!r}"
+        array = "" if self.shape is None else f", {self.dtype} {self.shape}"
+        return f"buffer{name}, {plural(self.size, 'byte')}{array}"
+
+    @property
+    def offset(self):
+        """In its VkBuffer."""
+        return self.storage.offset + self.start
+
+    def read(self):
+        """Its bytes."""
+        self.check_open()
+        return self.storage.read(self.start, self.size)
+
+    def place(self):
+        """Its (usage, buffer, offset), for a transfer."""
+        return self.storage.place(self.start)
+
+    def texel_view(self, format):
+        """A VkBufferView of it."""
+        if self.texel_views is None:
+            self.texel_views = {}
+        if format not in self.texel_views:
+            owner = Owner(self.context.objects, self.storage.usage)
+            info = {"buffer": self.storage.memory.handle, "format": format, "offset": self.offset, "range": self.size}
+            self.texel_views[format] = owner.create("BufferView", info), owner
+        return self.texel_views[format][0]
+
+    def used_by(self, mesh):
+        """Note a mesh that has to look again if this changes."""
+        if self.meshes is None:
+            self.meshes = WeakSet()
+        self.meshes.add(mesh)
+
+    def move(self, Storage storage not None, uint64_t start, uint64_t size, Plan plan=None):
+        """Take other memory, and perhaps another layout. Slices follow, as far as they fit."""
+        cdef BufferRange view
+        self.storage, self.start, self.size, self.kind = storage, start, size, None
+        if plan is not None:
+            self.plan = plan
+        self.changed()
+        for view in list(self.slices or ()):
+            if not view.closed:
+                offset, length = min(view.place_in_parent[0], size), view.place_in_parent[1]
+                view.move(storage, start + offset, min(size - offset, size if length is None else length))
+
+    def changed(self):
+        super().changed()
+        self.texel_views = None
+        for mesh in self.meshes or ():
+            mesh.forget_checks()
+
+    def release(self):
+        for view in list(self.slices or ()):
+            view.close()
+        self.storage = None
+
+    cdef Descriptors repeat(self, Slot slot):
+        cdef uint64_t span, alignment
+        accepted = None if self.kind is None or self.closed else slot.accepted.get(self.kind)
+        if accepted is None:
+            return None
+        span, alignment = <tuple>accepted
+        cdef BufferMemory memory = self.storage.memory
+        cdef uint64_t offset = self.storage.offset + self.start
+        if offset % alignment or offset > UINT32_MAX:
+            return None
+        cdef Descriptors found = Descriptors.__new__(Descriptors)
+        found.usages, found.movable = (self.storage.usage,), True
+        describe_range(found, slot, memory.handle, memory.serial, offset, span)
+        if self.plan is not None:
+            watch(slot.typed_buffers, self)
+        if not memory.named:
+            memory.name(slot.binding.name)
+        self.remember(slot.id, found)
+        return found
+
+    def write_members(self, mapping, dict members not None):
+        """Update some members of a typed buffer."""
+        cdef dict values = members if mapping is None else merged("write", mapping, members)
+        if self.closed:
+            self.check_open()
+        try:
+            self.store_members(values)
+        except BindError:
+            if self.history is None or self.closed or not self.history.write_outdated(self, values):
+                raise
+
+    cdef int store_members(self, dict values) except -1:
+        cdef Plan plan = self.plan
+        cdef Storage storage = self.storage
+        cdef Py_ssize_t length = plan.length_given(values), low = self.size, high = 0
+        cdef Field field
+        cdef bint has_tail = False
+        for name in values:
+            field = plan.fields.get(name)
+            if field is not None:
+                low, high = min(low, field.offset), max(high, plan.end_of(field, length))
+                has_tail |= field is plan.tail
+        low = min(low, high)
+
+        # Nothing is stored until every value fits.
+        cdef bytes draft = PyBytes_FromStringAndSize(NULL, high - low)
+        cdef char* data = PyBytes_AS_STRING(draft)
+        cdef bint known = storage.is_known() and high <= <Py_ssize_t>self.size
+        cdef Packing packing = new_packing(self.context.addresses, length)
+        if known:
+            memcpy(data, storage.shadow + low, high - low)
+        else:
+            memset(data, 0, high - low)
+        packing.store_block(plan, data - low, values)
+        if has_tail:
+            check_length(plan, self.size, length)
+        if packing.partial and not known:  # a struct given in part keeps its other members, and only the GPU has those
+            memcpy(data, PyBytes_AS_STRING(storage.read(low, high - low).tobytes()), high - low)
+            packing.store_block(plan, data - low, values)
+
+        if known or packing.partial or len(values) == len(plan.fields):
+            storage.write_bytes(low, data, high - low)
+        else:
+            for name in values:
+                field = plan.fields[name]
+                storage.write_bytes(field.offset, data + field.offset - low, plan.end_of(field, length) - field.offset)
+        if packing.pointees is not None or storage.memory.pointees is not None:
+            self.keep_pointees(values, packing)
+        return 0
+
+    cdef int keep_pointees(self, object names, Packing packing) except -1:
+        """Hold what the members just written point to, and let go of what they pointed to before."""
+        cdef BufferMemory memory = self.storage.memory
+        if memory.pointees is None:
+            memory.pointees = {}
+        for name in names:
+            before = memory.pointees.pop((self.storage.offset, name), set())
+            held = (packing.pointees or {}).get(name, set()) | (before if packing.partial else set())
+            if held:
+                memory.pointees[self.storage.offset, name] = held
+        return 0
+
+    def keep(self, names, Packing packing not None):
+        """The same for values that were packed elsewhere."""
+        self.keep_pointees(names, packing)
+
+
+cpdef int check_length(Plan plan, Py_ssize_t size, Py_ssize_t length) except -1:
+    """Refuse another length for the runtime array of a block of `size` bytes."""
+    cdef Py_ssize_t held = max(size - plan.tail.offset, 0) // plan.tail.axes[0].stride
+    if length != held:
+        raise BindError(
+            f"{plan.tail.path} has {held:,} elements, but was given {length:,}. Make a new buffer to change its length."
+        )
+    return 0
+
+
+cpdef int watch(set buffers, BufferRange buffer) except -1:
+    """Add a weak reference that takes itself out again."""
+    if ref(buffer) not in buffers:
+        buffers.add(ref(buffer, buffers.discard))
+    return 0
+
+
+cpdef BufferRange typed_range(Storage storage, Plan plan):
+    """A whole Storage that holds a block."""
+    cdef BufferRange buffer = BufferRange.__new__(BufferRange)
+    buffer.context, buffer.noun, buffer.storage, buffer.size = storage.memory.context, "buffer", storage, storage.size
+    buffer.plan, buffer.kind = plan, plan if plan.tail is None else (plan, storage.size)
+    return buffer
+
+
+def make_block(Context context not None, Plan plan not None, dict values not None):
+    """A new buffer that holds a block, with zeros for what is left out."""
+    cdef Py_ssize_t length = plan.length_given(values), size = plan.size_for(length)
+    context.timeline.memory.check_size(size)
+    cdef bytes data = bytes(size)
+    cdef Packing packing = new_packing(context.addresses, length)
+    packing.store_block(plan, PyBytes_AS_STRING(data), values)
+    cdef BufferRange buffer = typed_range(new_storage(context, size), plan)
+    buffer.storage.memory.name(plan.path)
+    buffer.storage.write_bytes(0, PyBytes_AS_STRING(data), size)
+    if packing.pointees is not None:
+        buffer.keep_pointees(values, packing)
+    return buffer

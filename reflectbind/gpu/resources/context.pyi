@@ -1,0 +1,34 @@
+from typing import Any, final
+
+from reflectbind.descriptors.slots import Bindable
+from reflectbind.gpu.driver.device import LogicalDevice
+from reflectbind.gpu.timeline.hazards import Usage
+from reflectbind.gpu.timeline.timeline import Timeline
+from reflectbind.layout.addresses import AddressBook
+from reflectbind.vulkan.functions import Functions
+from reflectbind.vulkan.loader import Handle
+from reflectbind.vulkan.objects import Objects
+from reflectbind.vulkan.status import Status
+
+@final
+class Context:
+    device: LogicalDevice
+    call: Functions
+    limits: Any
+    timeline: Timeline
+    status: Status
+    objects: Objects
+    addresses: AddressBook
+    addressed: Usage
+    samplers: dict[object, Handle]
+    vertex_inputs: dict[object, Any]
+    def __init__(self, device: LogicalDevice) -> None: ...
+
+class DeviceChild(Bindable):
+    context: Context
+    closed: bool
+    def __init__(self, context: Context, noun: str) -> None: ...
+    def close(self) -> None: ...
+    def release(self) -> None: ...
+    def changed(self) -> None: ...
+    def check_open(self, context: Context | None = None, use: str = "") -> None: ...

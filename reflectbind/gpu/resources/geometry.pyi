@@ -1,0 +1,19 @@
+from typing import Any, final
+
+from reflectbind.gpu.resources.storage import Storage
+from reflectbind.layout.values import Array
+
+@final
+class Geometry:
+    vertex_input: Any
+    count: int
+    vertices: int
+    most_instances: int
+    highest_index: int
+    index_buffer: int
+    indices: Array | None
+    valid_ranges: set[tuple[int, int, int]]
+    def __init__(
+        self, vertex_input: object, places: list[tuple[Storage, int]], vertices: int, most_instances: int
+    ) -> None: ...
+    def index(self, storage: Storage, offset: int, type: int, count: int, highest: int) -> None: ...

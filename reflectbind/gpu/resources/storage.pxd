@@ -1,0 +1,48 @@
+cimport cython
+from libc.stdint cimport uint64_t
+
+from reflectbind.gpu.driver.memory cimport Allocation
+from reflectbind.gpu.resources.context cimport Context
+from reflectbind.gpu.timeline.hazards cimport Usage
+from reflectbind.vulkan.objects cimport Object, Owner
+from reflectbind.vulkan.types cimport Handle, VkMemoryRequirements
+
+cdef enum:
+    MOST_SHADOWED = 16384
+
+
+cdef class Backing(Owner):
+    cdef readonly Context context
+    cdef readonly Usage usage
+    cdef readonly Handle handle
+    cdef readonly uint64_t serial
+    cdef Object object
+    cdef bint named
+
+    cdef int start(self, Context context, Usage usage) except -1
+    cdef Allocation take_memory(self, Object made, VkMemoryRequirements* needs, bint for_image)
+    cpdef int name(self, str name) except -1
+
+
+@cython.final
+cdef class BufferMemory(Backing):
+    cdef readonly uint64_t size
+    cdef uint64_t device_address
+    cdef char* mapped
+    cdef bint cached
+    cdef public dict pointees
+    cdef object __weakref__
+
+
+@cython.final
+cdef class Storage:
+    cdef readonly BufferMemory memory
+    cdef readonly Usage usage
+    cdef readonly uint64_t offset, size
+    cdef char* shadow
+
+    cdef bint is_known(self) noexcept
+    cdef int write_bytes(self, uint64_t offset, const char* data, Py_ssize_t size) except -1
+
+
+cdef Storage new_storage(Context context, object size)

@@ -1,0 +1,36 @@
+from typing import Any, final
+
+from reflectbind.gpu.resources.context import Context
+from reflectbind.gpu.timeline.hazards import Usage
+from reflectbind.layout.values import Array
+from reflectbind.vulkan.loader import Handle
+from reflectbind.vulkan.objects import Owner
+
+class Backing(Owner):
+    context: Context
+    usage: Usage
+    handle: Handle
+    serial: int
+    def __init__(self, context: Context) -> None: ...
+    def make_image(self, info: dict[str, Any]) -> None: ...
+    def name(self, name: str) -> int: ...
+
+@final
+class BufferMemory(Backing):
+    size: int
+    address: int
+    pointees: dict[Any, set[object]] | None
+
+@final
+class Storage:
+    memory: BufferMemory
+    usage: Usage
+    offset: int
+    size: int
+    def write(self, offset: int, data: Array) -> None: ...
+    def zero(self) -> None: ...
+    def read(self, offset: int, size: int) -> Array: ...
+    def place(self, offset: int) -> tuple[Usage, Handle, int]: ...
+
+def make_storage(context: Context, size: int) -> Storage: ...
+def make_rows(context: Context, data: Array, size: int) -> list[Storage]: ...

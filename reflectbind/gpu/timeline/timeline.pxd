@@ -1,0 +1,73 @@
+cimport cython
+from libc.stdint cimport uint64_t
+
+from reflectbind.gpu.driver.memory cimport Allocation, Memory
+from reflectbind.gpu.timeline.hazards cimport Hazards, Usage
+from reflectbind.gpu.timeline.queue cimport Queue
+from reflectbind.gpu.timeline.render_pass cimport RenderPass
+from reflectbind.gpu.timeline.transfers cimport Transfer
+from reflectbind.vulkan.calls cimport Calls
+from reflectbind.vulkan.objects cimport Objects
+from reflectbind.vulkan.status cimport Status
+from reflectbind.vulkan.types cimport Handle, VkMemoryRequirements, VkRect2D, VkViewport
+
+
+@cython.final
+cdef class Timeline:
+    cdef readonly object device
+    cdef readonly Status status
+    cdef readonly Queue queue
+    cdef Objects objects
+    cdef Calls calls
+    cdef Memory memory
+    cdef list messages
+    cdef Hazards hazards, ahead
+    cdef Usage landing
+    cdef Handle uploads
+    cdef uint64_t allocated
+
+    # The open recording
+    cdef readonly uint64_t recording
+    cdef uint64_t recordings, start, look
+    cdef bint abandoned, damaged
+    cdef readonly Handle commands
+    cdef list buffers, writes
+    cdef public object observer
+
+    # Its open pass
+    cdef readonly RenderPass render_pass
+    cdef readonly int mode
+    cdef tuple clears
+    cdef dict detours
+    cdef VkViewport viewport
+    cdef VkRect2D scissor
+
+    cdef int begin_recording(self) except -1
+    cdef int start_over(self) except -1
+    cdef int next_buffer(self) except -1
+    cpdef int submit(self, Transfer last=*, Handle acquired=*, Handle finished=*) except -1
+    cpdef int discard(self) except -1
+    cdef void end_recording(self) noexcept
+    cdef int send(self, list recorded, Handle acquired, Handle finished) except -1
+    cdef int raise_messages(self) except -1
+    cdef int notify(self, str event) except -1
+
+    cdef int begin_pass(self, RenderPass render_pass, tuple clears) except -1
+    cdef int resume(self, int mode) except -1
+    cdef int start_rendering(self, int mode) except -1
+    cpdef int suspend(self) except -1
+    cpdef int end_pass(self) except -1
+
+    cdef bint has_used(self, Usage usage) noexcept
+    cpdef int transfer(self, Transfer transfer, bint lasting) except -1
+    cpdef int command(self, Transfer transfer) except -1
+    cdef int record(self, Transfer transfer, Hazards hazards, Handle commands) except -1
+    cdef Handle upload_buffer(self) except 0
+    cdef Py_ssize_t reserve(self, Py_ssize_t size) except -1
+    cdef int upload(self, Usage usage, Handle buffer, uint64_t offset, const char* data, Py_ssize_t size) except -1
+    cdef int detour(self, Usage usage, Handle buffer, uint64_t offset, const char* data, Py_ssize_t size) except -1
+
+    cpdef int finish(self, Usage usage) except -1
+    cdef int flush_uploads(self) except -1
+    cpdef int wait(self) except -1
+    cdef Allocation allocate(self, VkMemoryRequirements* needs, bint for_image)

@@ -1,0 +1,22 @@
+cimport cython
+from libc.stdint cimport uint32_t, uint64_t
+
+from reflectbind.gpu.timeline.hazards cimport Hazards, Usage
+from reflectbind.vulkan.calls cimport Calls
+from reflectbind.vulkan.types cimport Handle, VkBufferCopy
+
+
+cdef class Transfer:
+    cdef tuple reads, writes
+
+    cdef int note(self, Hazards hazards) except -1
+    cdef int record(self, Calls calls, Handle commands) except -1
+
+
+@cython.final
+cdef class Upload(Transfer):
+    cdef Handle source, target
+    cdef VkBufferCopy region
+
+
+cdef Upload new_upload(Handle source, uint64_t start, Usage usage, Handle target, uint64_t offset, uint64_t size)

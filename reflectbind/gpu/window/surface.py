@@ -1,0 +1,159 @@
+"""The inside of a window. Frames are drawn to an ordinary framebuffer, and copied to the swapchain."""
+
+import ctypes
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import glfw
+
+from reflectbind.errors import BindError, DeviceError, whole_number
+from reflectbind.gpu.commands.commands import Commands
+from reflectbind.gpu.commands.front import RecordingBlock
+from reflectbind.gpu.resources.context import Context
+from reflectbind.gpu.resources.framebuffer import Framebuffer
+from reflectbind.gpu.resources.screen import Screen
+from reflectbind.gpu.window.input import Input
+from reflectbind.gpu.window.swapchain import Swapchain
+from reflectbind.vulkan.functions import VulkanError
+from reflectbind.vulkan.loader import address
+
+_MINIMISED_WAIT = 0.1
+
+
+class Surface(Screen):
+    """A GLFW window and its VkSurfaceKHR. It stays open until it, or its device, is closed."""
+
+    def __init__(
+        self,
+        context: Context,
+        record: "Callable[[], RecordingBlock[Commands]]",
+        size: tuple[int, int],
+        title: str,
+        vsync: bool,
+        canvas_options: dict[str, Any],
+    ) -> None:
+        super().__init__(context, "window")
+        width, height = (whole_number("A window's width and height", each, 1) for each in size)
+        self._record, self._canvas_options = record, canvas_options
+        self.canvas = Framebuffer(context, width, height, **canvas_options)
+        if not self.canvas.colors or self.canvas.formats.colors[0].sampled != "f":
+            raise BindError(f"A window cannot show format {canvas_options['format']!r}.")
+        self.time = self.dt = 0.0
+        self.handle: Any = None
+        self._recording = 0  # the number of the last frame's
+        self._surface = 0
+        self._swapchain: Swapchain | None = None
+        context.device.before_close.append(self._destroy)
+        try:
+            self._open(width, height, str(title), vsync)
+        except BaseException:
+            self._destroy()
+            raise
+
+    def _open(self, width: int, height: int, title: str, vsync: bool) -> None:
+        device = self.context.device
+        with _as_device_error():
+            glfw.init()
+            needed = glfw.get_required_instance_extensions()
+            glfw.window_hint(glfw.CLIENT_API, glfw.NO_API)
+            self.handle = glfw.create_window(width, height, title, None, None)
+            device.features.require("A window", "VK_KHR_swapchain")
+            if missing := set(needed) - set(device.instance.extensions):
+                raise DeviceError(f"A window needs {', '.join(missing)}. Draw offscreen with gpu.target() instead.")
+            surface, instance = ctypes.c_void_p(), ctypes.c_void_p(address(device.instance.handle))
+            if result := glfw.create_window_surface(instance, self.handle, None, ctypes.byref(surface)):
+                raise VulkanError("glfwCreateWindowSurface", result)
+        self._surface = surface.value or 0
+        self.input = Input(self.handle)
+        srgb = self.canvas.formats.colors[0].name.endswith("_srgb")
+        self._swapchain = Swapchain(self.context, self._surface, vsync, srgb)
+
+    def __str__(self) -> str:
+        return f"window, {self.canvas.width} x {self.canvas.height}"
+
+    @property
+    def mouse(self) -> tuple[float, float]:
+        """The pointer in pixels, which are smaller than GLFW's units on a dense screen."""
+        self.check_open()
+        (x, y), (width, height) = glfw.get_cursor_pos(self.handle), glfw.get_window_size(self.handle)
+        return x * self.canvas.width / max(width, 1), y * self.canvas.height / max(height, 1)
+
+    def current_frame(self) -> Framebuffer:
+        """The canvas, during a frame."""
+        if not self._recording or self._recording != self.context.timeline.recording:
+            raise BindError("A window is drawn with the cmd from `for cmd in window.frames():`, not from gpu.record().")
+        return self.canvas
+
+    def frames(self) -> Iterator[Commands]:
+        """One recording per frame, until the window is closed."""
+        self.check_open()
+        previous: float | None = None
+        while self._next_size():
+            now = time.perf_counter()
+            self.dt, previous = now - (previous or now), now
+            self.time += self.dt
+            block = self._record()
+            with block as commands:
+                self._recording = self.context.timeline.recording
+                yield commands
+                if self._swapchain and block.is_open():
+                    self.context.status.check()
+                    self._swapchain.present(self.canvas.images[0])
+            self.input.next_frame()
+
+    def _next_size(self) -> bool:
+        """Handle events, and wait while minimised. False once the window is closed."""
+        while self.handle is not None:
+            self.context.status.check()
+            glfw.poll_events()
+            if glfw.window_should_close(self.handle):
+                self.close()
+                break
+            size = glfw.get_framebuffer_size(self.handle)
+            if 0 not in size and not glfw.get_window_attrib(self.handle, glfw.ICONIFIED):
+                if size != (self.canvas.width, self.canvas.height):
+                    self.canvas = Framebuffer(self.context, size[0], size[1], **self._canvas_options)
+                return True
+            glfw.wait_events_timeout(_MINIMISED_WAIT)
+        return False
+
+    def close(self) -> None:
+        """Only the device's thread may."""
+        if not self.context.device.closed:
+            self.context.status.check_thread()
+        super().close()
+
+    def release(self) -> None:
+        """Take the window off the screen."""
+        if self.handle is not None:
+            self.context.device.wait_idle()
+            self._destroy()
+        self.canvas.close()
+
+    def _destroy(self) -> None:
+        device = self.context.device
+        device.before_close.remove(self._destroy)
+        if self._swapchain:
+            self._swapchain.destroy()
+        if self._surface:
+            device.instance.call.vkDestroySurfaceKHR(device.instance.handle, self._surface, None)
+        if self.handle:
+            glfw.destroy_window(self.handle)
+        self.handle, self._surface, self._swapchain = None, 0, None
+
+
+@contextmanager
+def _as_device_error() -> Iterator[None]:
+    reporting, glfw.ERROR_REPORTING = glfw.ERROR_REPORTING, "raise"
+    try:
+        yield
+    except glfw.GLFWError as error:
+        reason = re.sub(r"^\(\d+\) b?['\"](.*)['\"]$", r"\1", str(error))  # the package wraps it as (code) b'...'
+        raise DeviceError(
+            f"Cannot open a window: {reason}. With no display, draw offscreen with gpu.target()."
+        ) from None
+    finally:
+        glfw.ERROR_REPORTING = reporting

@@ -1,0 +1,13 @@
+from typing import final
+
+from reflectbind.vulkan.functions import Functions
+from reflectbind.vulkan.loader import Handle
+
+@final
+class Calls:
+    device: Handle
+    functions: Functions
+    descriptor_writes: int
+    def __init__(self, device: Handle, functions: Functions) -> None: ...
+    def load_rendering(self) -> None: ...
+    def load_naming(self, instance: Functions) -> None: ...

@@ -1,0 +1,62 @@
+"""The device functions that compiled code calls, as C pointers."""
+
+cimport cython
+
+from reflectbind.vulkan.loader import address
+
+
+@cython.final
+cdef class Calls:
+    """Those of Vulkan 1.1 are loaded at once, and the others when their feature is known to be on."""
+
+    def __init__(self, Handle device, functions):
+        self.device, self.functions = device, functions
+        self.load(&self.vkCreateBuffer, "vkCreateBuffer")
+        self.load(&self.vkGetBufferMemoryRequirements, "vkGetBufferMemoryRequirements")
+        self.load(&self.vkGetImageMemoryRequirements, "vkGetImageMemoryRequirements")
+        self.load(&self.vkBindBufferMemory, "vkBindBufferMemory")
+        self.load(&self.vkBindImageMemory, "vkBindImageMemory")
+        self.load(&self.vkUpdateDescriptorSetWithTemplate, "vkUpdateDescriptorSetWithTemplate")
+        self.load(&self.vkCreateFence, "vkCreateFence")
+        self.load(&self.vkResetFences, "vkResetFences")
+        self.load(&self.vkWaitForFences, "vkWaitForFences")
+        self.load(&self.vkResetCommandPool, "vkResetCommandPool")
+        self.load(&self.vkAllocateCommandBuffers, "vkAllocateCommandBuffers")
+        self.load(&self.vkBeginCommandBuffer, "vkBeginCommandBuffer")
+        self.load(&self.vkEndCommandBuffer, "vkEndCommandBuffer")
+        self.load(&self.vkQueueSubmit, "vkQueueSubmit")
+        self.load(&self.vkCmdBindPipeline, "vkCmdBindPipeline")
+        self.load(&self.vkCmdBindDescriptorSets, "vkCmdBindDescriptorSets")
+        self.load(&self.vkCmdPushConstants, "vkCmdPushConstants")
+        self.load(&self.vkCmdBindVertexBuffers, "vkCmdBindVertexBuffers")
+        self.load(&self.vkCmdBindIndexBuffer, "vkCmdBindIndexBuffer")
+        self.load(&self.vkCmdSetViewport, "vkCmdSetViewport")
+        self.load(&self.vkCmdSetScissor, "vkCmdSetScissor")
+        self.load(&self.vkCmdDraw, "vkCmdDraw")
+        self.load(&self.vkCmdDrawIndexed, "vkCmdDrawIndexed")
+        self.load(&self.vkCmdDrawIndirect, "vkCmdDrawIndirect")
+        self.load(&self.vkCmdDrawIndexedIndirect, "vkCmdDrawIndexedIndirect")
+        self.load(&self.vkCmdDispatch, "vkCmdDispatch")
+        self.load(&self.vkCmdDispatchIndirect, "vkCmdDispatchIndirect")
+        self.load(&self.vkCmdCopyBuffer, "vkCmdCopyBuffer")
+        self.load(&self.vkCmdFillBuffer, "vkCmdFillBuffer")
+        self.load(&self.vkCmdPipelineBarrier, "vkCmdPipelineBarrier")
+
+    def load_rendering(self):
+        """Load the functions of dynamic rendering."""
+        self.load(&self.vkCmdBeginRendering, "vkCmdBeginRendering")
+        self.load(&self.vkCmdEndRendering, "vkCmdEndRendering")
+
+    def load_naming(self, instance):
+        """Load the function that names objects, which belongs to an instance's Functions."""
+        (<size_t*>&self.vkSetDebugUtilsObjectNameEXT)[0] = address(instance.pointer("vkSetDebugUtilsObjectNameEXT"))
+
+    cdef int load(self, void* slot, str name) except -1:
+        (<size_t*>slot)[0] = address(self.functions.pointer(name))
+        return 0
+
+    cdef int check(self, str function, int result) except -1:
+        """Raise for a VkResult that is an error."""
+        if result < 0:
+            raise self.functions.error(function, result)
+        return result

@@ -1,0 +1,58 @@
+cimport cython
+from libc.stdint cimport uint64_t
+
+from reflectbind.vulkan.calls cimport Calls
+from reflectbind.vulkan.types cimport Handle
+
+ctypedef void (*Destroy)(Handle device, Handle handle, void* allocator) noexcept
+
+
+cdef class Use:
+    cpdef uint64_t last_submission(self)
+
+
+cdef class Disposable:
+    cdef int dispose(self, Objects objects) except -1
+
+
+@cython.final
+cdef class Kind:
+    cdef readonly str name
+    cdef readonly Py_ssize_t count
+    cdef int object_type
+    cdef Destroy destroy
+
+
+@cython.final
+cdef class Object(Disposable):
+    cdef readonly Kind kind
+    cdef readonly Handle handle
+    cdef readonly uint64_t serial
+    cdef uint64_t memory_bytes
+    cdef object allocator
+
+
+@cython.final
+cdef class Objects:
+    cdef readonly Calls calls
+    cdef readonly Handle device
+    cdef readonly object call, properties, limits, memory_types
+    cdef readonly uint64_t memory_bytes, deaths
+    cdef uint64_t births
+    cdef dict kinds, waiting
+    cdef list live, vacant, dropped
+    cdef bint closed
+
+    cpdef Kind kind(self, str name, str counted_as=*)
+    cdef Object adopt(self, Kind kind, Handle handle)
+    cdef bint is_alive(self, uint64_t serial) noexcept
+    cpdef int destroy(self, Object object) except -1
+    cpdef int label(self, Object object, str name) except -1
+    cpdef int collect(self, uint64_t newest, uint64_t completed) except -1
+    cpdef bint has_garbage(self)
+
+
+cdef class Owner:
+    cdef readonly Objects objects
+    cdef Use use
+    cdef list owned

@@ -1,0 +1,207 @@
+"""The Vulkan objects we made on a device, and when each may be destroyed.
+
+It is compiled so that Ctrl-C cannot come between making an object and noting that it exists.
+"""
+
+cimport cython
+
+from reflectbind.vulkan.types cimport TYPE_OBJECT_NAME_INFO, VkDebugUtilsObjectNameInfo
+
+from reflectbind.vulkan.functions import Functions
+from reflectbind.vulkan.loader import address, ffi, vk
+
+cdef enum:
+    INDEX_BITS = 24  # of a serial, for its place among the live objects; the rest count births
+    INDEX_MASK = (1 << INDEX_BITS) - 1
+
+
+cdef class Use:
+    """Knows the last submission that used something. This one was never used."""
+
+    cpdef uint64_t last_submission(self):
+        return 0
+
+
+cdef class Disposable:
+    """Something that an Owner gives back."""
+
+    cdef int dispose(self, Objects objects) except -1:
+        raise NotImplementedError
+
+
+@cython.final
+cdef class Callback(Disposable):
+    cdef object function
+
+    cdef int dispose(self, Objects objects) except -1:
+        self.function()
+        return 0
+
+
+@cython.final
+cdef class Kind:
+    """A type of Vulkan object, and how many are alive."""
+
+
+@cython.final
+@cython.no_gc
+cdef class Object(Disposable):
+    """A Vulkan object. The driver gives its handle to another once it is gone, but its serial is never reused."""
+
+    cdef int dispose(self, Objects objects) except -1:
+        return objects.destroy(self)
+
+
+@cython.final
+cdef class Objects:
+    """Creates and destroys, and remembers what is alive so that closing leaves nothing behind."""
+
+    def __init__(self, Handle device, Handle physical_device, instance, list messages):
+        """`instance` has the physical device queries."""
+        self.device = device
+        self.call = Functions(vk.vkGetDeviceProcAddr, ffi.cast("VkDevice", device), messages)
+        self.calls = Calls(device, self.call)
+        self.properties = ffi.new("VkPhysicalDeviceProperties *")
+        memory = ffi.new("VkPhysicalDeviceMemoryProperties *")
+        adapter = ffi.cast("VkPhysicalDevice", physical_device)
+        instance.vkGetPhysicalDeviceProperties(adapter, self.properties)
+        instance.vkGetPhysicalDeviceMemoryProperties(adapter, memory)
+        self.memory_types = [memory.memoryTypes[index].propertyFlags for index in range(memory.memoryTypeCount)]
+        self.limits = self.properties.limits
+        self.kinds, self.waiting, self.live, self.vacant, self.dropped = {}, {}, [], [], []
+
+    @property
+    def counts(self):
+        """How many objects of each kind are alive."""
+        return {name: kind.count for name, kind in self.kinds.items()}
+
+    def block_alignment(self):
+        """Offsets that are multiples of this can be bound as uniform and as storage blocks."""
+        return max(16, self.limits.minUniformBufferOffsetAlignment, self.limits.minStorageBufferOffsetAlignment)
+
+    cpdef Kind kind(self, str name, str counted_as=""):
+        """The Kind of a Vk<name>. Some can be `counted_as` something else."""
+        cdef Kind kind = self.kinds.get(counted_as or name)
+        if kind is None:
+            kind = Kind.__new__(Kind)
+            kind.name = name
+            destroyer = "vkFreeMemory" if name == "DeviceMemory" else f"vkDestroy{name}"
+            kind.destroy = <Destroy><size_t>address(self.call.pointer(destroyer))
+            words = "".join([f"_{c}" if c.isupper() else c for c in name.replace("KHR", "Khr")])
+            kind.object_type = getattr(vk, f"VK_OBJECT_TYPE{words.upper()}")
+            self.kinds[counted_as or name] = kind
+        return kind
+
+    def create(self, str name, dict info, *, str variety="", cache=None, allocator=None, str counted_as=""):
+        """Make a Vk<name>. A pipeline has a `variety`, Graphics or Compute, and perhaps a `cache`."""
+        cdef Kind kind = self.kind(name, counted_as)
+        cdef Handle handle = 0
+        if variety:
+            function, arguments = f"vkCreate{variety}Pipelines", (cache, 1, info)
+        else:
+            function, arguments = "vkAllocateMemory" if name == "DeviceMemory" else f"vkCreate{name}", (info,)
+        prepared = self.call.prepare(function, self.device, *arguments, allocator, <size_t>&handle)
+        self.calls.check(function, prepared.function(*prepared.arguments))
+        cdef Object made = self.adopt(kind, handle)
+        made.allocator, made.memory_bytes = allocator, info.get("allocationSize", 0)
+        self.memory_bytes += made.memory_bytes
+        return made
+
+    cdef Object adopt(self, Kind kind, Handle handle):
+        """Take charge of an object that has just been made."""
+        cdef Object made = Object.__new__(Object)
+        cdef Py_ssize_t index = self.vacant.pop() if self.vacant else len(self.live)
+        if index > INDEX_MASK:
+            kind.destroy(self.device, handle, NULL)
+            raise MemoryError("too many Vulkan objects")
+        if index == len(self.live):
+            self.live.append(None)
+        self.births += 1
+        made.kind, made.handle, made.serial = kind, handle, self.births << INDEX_BITS | index
+        self.live[index] = made
+        kind.count += 1
+        return made
+
+    @cython.boundscheck(False)
+    cdef bint is_alive(self, uint64_t serial) noexcept:
+        found = self.live[<Py_ssize_t>(serial & INDEX_MASK)]
+        return found is not None and (<Object>found).serial == serial
+
+    cpdef int destroy(self, Object object) except -1:
+        """Destroy at once, unless that has been done."""
+        cdef size_t allocator = 0
+        cdef Py_ssize_t index = object.serial & INDEX_MASK
+        if self.live[index] is object:
+            if object.allocator is not None:
+                allocator = int(ffi.cast("uintptr_t", object.allocator))
+            object.kind.destroy(self.device, object.handle, <void*>allocator)
+            self.live[index] = None
+            self.vacant.append(index)
+            object.kind.count -= 1
+            self.memory_bytes -= object.memory_bytes
+            self.deaths += 1
+        return 0
+
+    cpdef int label(self, Object object, str name) except -1:
+        """Name an object for RenderDoc and the validation layer."""
+        cdef VkDebugUtilsObjectNameInfo info
+        if name and self.calls.vkSetDebugUtilsObjectNameEXT != NULL:
+            text = name.encode("utf-8", "replace")
+            info = VkDebugUtilsObjectNameInfo(TYPE_OBJECT_NAME_INFO, NULL, object.kind.object_type, object.handle, text)
+            self.calls.vkSetDebugUtilsObjectNameEXT(self.device, &info)
+        return 0
+
+    cpdef int collect(self, uint64_t newest, uint64_t completed) except -1:
+        """Dispose of what was dropped, if the submissions up to `completed` are the last to have used it."""
+        cdef uint64_t last
+        cdef Use use
+        cdef list owned
+        while self.dropped:
+            use, owned = <tuple>self.dropped.pop()
+            last = newest if use is None else use.last_submission()
+            (<list>self.waiting.setdefault(max(last, completed), [])).extend(owned)
+        if self.waiting:
+            for number in [number for number in self.waiting if number <= completed]:
+                owned = self.waiting.pop(number)
+                while owned:
+                    (<Disposable>owned.pop()).dispose(self)
+        return 0
+
+    cpdef bint has_garbage(self):
+        """Whether waiting for the GPU would let something be destroyed."""
+        return bool(self.dropped or self.waiting)
+
+    def destroy_all(self):
+        """Newest first, and memory last. The device must be idle."""
+        self.closed = True
+        self.dropped.clear()
+        self.waiting.clear()
+        alive = [each for each in self.live if each is not None]
+        for _, _, each in sorted([(each.kind.name == "DeviceMemory", -each.serial, each) for each in alive]):
+            self.destroy(each)
+
+
+cdef class Owner:
+    """Objects that are destroyed together, last first, once nothing refers to this and the GPU is done with them."""
+
+    def __init__(self, Objects objects not None, Use use=None):
+        """Without `use`, any submission so far may have used them."""
+        self.objects, self.use, self.owned = objects, use, []
+
+    def create(self, str name, dict info, str label="", **options):
+        """Make an object that shares this lifetime."""
+        made = self.objects.create(name, info, **options)
+        self.owned.append(made)
+        self.objects.label(made, label)
+        return made
+
+    def at_end(self, function):
+        """Call this too. It must not refer to the owner."""
+        cdef Callback callback = Callback.__new__(Callback)
+        callback.function = function
+        self.owned.append(callback)
+
+    def __del__(self):
+        # Finalizers run at any moment and on any thread, so this only queues.
+        if self.owned and not self.objects.closed:
+            self.objects.dropped.append((self.use, self.owned))

@@ -1,0 +1,45 @@
+"""Whether a device can be used, in a form that costs a draw one comparison."""
+
+cimport cython
+
+from reflectbind.errors import DeviceError
+
+
+@cython.final
+cdef class Status:
+    """`thread` may use the device; it is 0 once there is a `refusal`.
+
+    `changes` counts everything that a recording must catch up with before its next call.
+    `revision` counts those changes after which a value that was checked needs another look.
+    """
+
+    def __init__(self):
+        self.thread = self.owner = PyThread_get_thread_ident()
+
+    cpdef int check(self) except -1:
+        """Refuse to go on if the device is closed or lost, or belongs to another thread."""
+        if not is_usable(self):
+            if self.refusal is None:
+                self.check_thread()
+            raise DeviceError(self.refusal)
+        return 0
+
+    def check_thread(self):
+        """Vulkan's queues and pools are not thread-safe, and neither are we."""
+        if self.owner != <unsigned long>PyThread_get_thread_ident():
+            raise DeviceError("A device is used only from the thread that opened it. Open one in each thread.")
+
+    def move_to_this_thread(self):
+        """Let the calling thread be the one."""
+        if self.refusal is None:
+            self.thread = self.owner = PyThread_get_thread_ident()
+
+    def refuse(self, str reason):
+        """Make every later use an error."""
+        self.thread, self.refusal = 0, reason
+
+    cpdef int revise(self) except -1:
+        """Say that a resource has been closed, moved or replaced."""
+        self.changes += 1
+        self.revision += 1
+        return 0

@@ -1,0 +1,80 @@
+"""The examples in the README and docs/ run, and the reference lists exactly what is public."""
+
+import re
+
+import glfw
+import numpy as np
+import pytest
+from engine import Engine
+from kit import MODEL, ROOT, comp, inside, refused
+from PIL import Image
+
+import reflectbind as rb
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def readers_engine(driver):
+    engine = Engine()
+    pipeline = engine.pipeline(
+        rb.load(comp("void main() {}"), target="vulkan1.0").spirv("compute"), engine.create("PipelineLayout")
+    )
+    names = {"device": engine.device, "physical_device": engine.physical, "create_pipeline": engine.pipeline}
+    yield names | {"buffer": engine.buffer([0] * 64)[0], "command_buffer": engine.begin(pipeline)}
+    engine.close()
+    assert not engine.messages
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_examples(page, driver, xvfb, tmp_path, monkeypatch, request, caplog):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(ROOT)
+    monkeypatch.setenv("DISPLAY", xvfb)
+    frames = iter(range(3))
+    monkeypatch.setattr(glfw, "window_should_close", lambda _: next(frames, None) is None)
+    (tmp_path / "shaders").symlink_to(ROOT / "shaders")
+    for source in blocks(page, "glsl"):
+        if name := re.match(r"// (\S+)\n", source):
+            (tmp_path / name[1]).write_text(source)
+
+    names = request.getfixturevalue("readers_engine") if page.stem == "own-engine" else {}
+    exec(compile("\n".join(blocks(page, "python")), page, "exec"), names)
+    assert not caplog.records
+    for saved in re.findall(r'\.save\("(.+?)"\)', page.read_text()):
+        assert len(np.unique(np.asarray(Image.open(saved)).view("u4"))) > 100
+
+
+def test_the_readmes_error_is_the_real_one():
+    (shown,) = blocks(PAGES[0], "text")
+    with refused(shown.removeprefix("BindError: ").rstrip()):
+        rb.load(*MODEL).bindings["camra"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for path, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!https:)(.+?)\)", page.read_text())):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_public_names_are_those_of_the_reference_and_have_docstrings(gpu, xvfb, monkeypatch):
+    monkeypatch.setenv("DISPLAY", xvfb)
+    pipeline, device = gpu.pipeline(*MODEL), inside(gpu)
+    with gpu.record() as cmd, rb.Binder(pipeline.program, device.objects.device, device.adapter.handle) as binder:
+        things = {"rb": rb, "gpu": gpu, "program": pipeline.program, "pipeline": pipeline, "cmd": cmd, "binder": binder}
+        things |= {"buffer": gpu.buffer(4), "image": gpu.image(1, 1), "target": gpu.target(1, 1)}
+        things |= {"window": gpu.window(8, 8), "mesh": gpu.mesh({}), "sampler": gpu.sampler()}
+        reference = (ROOT / "docs" / "api.md").read_text()
+        for label, thing in [*things.items(), ("buffer", pipeline.buffer("camera"))]:
+            public = {name for name in dir(thing) if not name.startswith("_")}
+            assert public - {"close"} == set(re.findall(rf"`{label}\.(\w+)", reference)) - {"close"}
+            for member in (getattr(thing if thing is rb else type(thing), name, None) for name in public):
+                assert member is None or member.__doc__
