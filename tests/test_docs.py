@@ -1,5 +1,6 @@
 """The examples in the README and docs/ run, and the reference lists exactly what is public."""
 
+import inspect
 import re
 
 import glfw
@@ -63,6 +64,19 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_references_signatures_are_the_real_ones():
+    owners = {"rb": [rb], "gpu": [rb.Device], "cmd": [rb.Commands], "buffer": [rb.Buffer, rb.TypedBuffer]}
+    shown = re.findall(r"`(\w+)\.(\w+)(\(.*?\))`", (ROOT / "docs" / "api.md").read_text())
+    for label, name, signature in shown:
+        real = []
+        for owner in owners.get(label) or [getattr(rb, label.title())]:
+            parameters = inspect.signature(getattr(owner, name)).parameters.values()
+            bare = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
+            real.append(str(inspect.Signature(bare)).replace("'", '"'))
+        assert signature in real, f"{label}.{name}"
+    assert len(shown) > 40
 
 
 def test_public_names_are_those_of_the_reference_and_have_docstrings(gpu, xvfb, monkeypatch):
