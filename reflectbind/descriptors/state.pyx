@@ -305,8 +305,13 @@ cdef class BindState:
     cdef int push_entry(self, object key, tuple entry) except -1:
         """Push a value in the form that `pushed` has. If it does not fit, the next draw that needs it complains."""
         cdef PushField field = self.table.fields.get(key)
+        source = entry[0]
         if field is None:
             self.table.excuse_push(key)
+        elif source is not None and (<PushField>source).signature is field.signature:
+            memcpy(PyByteArray_AS_STRING(self.table.pushed) + field.offset, PyBytes_AS_STRING(entry[1]), field.size)
+            field.key, field.filled, self.unsaved, self.push_dirty = key, True, True, True
+            return 0
         else:
             self.adopt_push(self.table, field, entry, False)
             field.key, self.push_dirty = None, True

@@ -9,6 +9,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from reflectbind.errors import BindError, DeviceError, whole_number
+from reflectbind.gpu.commands.bundle import BundleBlock
 from reflectbind.gpu.commands.commands import Commands, commands_for
 from reflectbind.gpu.commands.front import RecordingBlock
 from reflectbind.gpu.commands.rules import Rules
@@ -64,7 +65,8 @@ class Device:
             self._context = Context(self._device)
             self._pipelines = Pipelines(self._context)
             self._pipelines.hook = self._reloader = Reloader(self._pipelines)
-            self._record = partial(RecordingBlock, self._context.timeline, Rules(self._pipelines), commands_for)
+            self._rules = Rules(self._pipelines)
+            self._record = partial(RecordingBlock, self._context.timeline, self._rules, commands_for)
         except BaseException:
             self._device.close()
             raise
@@ -205,6 +207,14 @@ class Device:
     def record(self) -> AbstractContextManager[Commands, None]:
         """A `with` block that gives `cmd`. Leaving it submits without waiting; an exception discards it."""
         return self._record()
+
+    def bundle(self) -> AbstractContextManager[Commands, None]:
+        """A `with` block that records as `cmd` does, and runs nothing. `cmd.replay` then makes its calls.
+
+        A bundle holds either draws, to replay inside a pass over any target, or dispatches and copies, to replay
+        outside one. Replays see the current contents of buffers and images; pushes and dictionaries are as recorded.
+        """
+        return BundleBlock(self._context.timeline, self._rules, commands_for)
 
     def wait(self) -> None:
         """Wait until everything submitted has run."""

@@ -10,6 +10,7 @@ from reflectbind.descriptors.slots import inner_of
 from reflectbind.descriptors.view import Bindings
 from reflectbind.errors import BindError, whole_number
 from reflectbind.gpu.commands import columns as column_draws
+from reflectbind.gpu.commands.bundle import BundleRecorder, replay
 from reflectbind.gpu.commands.front import DrawCalls, PassBlock
 from reflectbind.gpu.commands.recorder import Recorder
 from reflectbind.gpu.resources.buffer import BaseBuffer, Buffer, TypedBuffer
@@ -25,10 +26,11 @@ from reflectbind.signatures import shows_signature
 class Commands(DrawCalls):
     """Records draws and dispatches. What is bound and pushed lasts, by name, until the recording ends.
 
-    `gpu.record()` and `window.frames()` give one. `use`, `bind`, `push`, `draw` and `dispatch` are compiled.
+    `gpu.record()`, `gpu.bundle()` and `window.frames()` give one.
     """
 
     __slots__ = ("__weakref__",)
+    _state: Recorder
 
     @shows_signature
     def render(
@@ -51,6 +53,17 @@ class Commands(DrawCalls):
     def dispatch_indirect(self, arguments: Buffer | TypedBuffer) -> None:
         """Dispatch the three workgroup counts, as uint32, at the start of a buffer."""
         self._state.dispatch_indirect(_arguments(arguments, "dispatch_indirect"))
+
+    def replay(self, bundle: "Commands") -> None:
+        """Make a bundle's calls. It starts with nothing bound, and leaves the state as it was."""
+        recorded = bundle._state if isinstance(bundle, Commands) else None
+        if not isinstance(recorded, BundleRecorder):
+            raise BindError(f"replay takes what `with gpu.bundle() as bundle:` gives, not {bundle!r}.")
+        if not recorded.finished:
+            raise BindError("This bundle is not finished: its `with` block is still open, or was left by an exception.")
+        if recorded.timeline is not self._state.timeline:
+            raise BindError("replay was given a bundle that belongs to another device.")
+        replay(self._state, recorded)
 
     def __repr__(self) -> str:
         return f"<Commands, {self._state}>"

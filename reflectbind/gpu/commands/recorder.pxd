@@ -41,6 +41,8 @@ cdef class Recorder(BindState):
     cdef int prepare(self, object mesh, bint compute) except -1
     cdef int choose_variant(self, object mesh) except -1
     cdef uint32_t check_draw(self, object what, Draw* numbers) except? 0xFFFFFFFF
+    cdef int check_draw_indirect(self, BufferRange arguments, object mesh, uint32_t count) except -1
+    cdef int check_dispatch_indirect(self, BufferRange arguments) except -1
     cdef int count_workgroups(self, Dispatch* numbers, uint32_t* groups) except -1
     cdef int settle_draw(self, Usage arguments) except -1
     cdef int settle_dispatch(self, Usage arguments) except -1

@@ -85,9 +85,7 @@ cdef class Recorder(BindState):
         return 0
 
     cpdef int draw_indirect(self, BufferRange arguments, object mesh, uint32_t count) except -1:
-        self.prepare(self.no_mesh if mesh is None else mesh, False)
-        cdef uint32_t stride = INDEXED_DRAW_COMMAND_SIZE if self.geometry.index_buffer else DRAW_COMMAND_SIZE
-        self.rules.check_arguments(arguments, <uint64_t>count * stride, "draw_indirect")
+        cdef uint32_t stride = self.check_draw_indirect(arguments, mesh, count)
         self.settle_draw(arguments.storage.usage)
         (self.calls.vkCmdDrawIndexedIndirect if self.geometry.index_buffer else self.calls.vkCmdDrawIndirect)(
             self.commands, arguments.storage.memory.handle, arguments.storage.offset + arguments.start, count, stride
@@ -103,8 +101,7 @@ cdef class Recorder(BindState):
         return 0
 
     cpdef int dispatch_indirect(self, BufferRange arguments) except -1:
-        self.prepare(None, True)
-        self.rules.check_arguments(arguments, 3 * sizeof(uint32_t), "dispatch_indirect")
+        self.check_dispatch_indirect(arguments)
         self.settle_dispatch(arguments.storage.usage)
         self.calls.vkCmdDispatchIndirect(
             self.commands, arguments.storage.memory.handle, arguments.storage.offset + arguments.start
@@ -177,6 +174,18 @@ cdef class Recorder(BindState):
         ):
             return self.rules.check_range(geometry, total, numbers[0])
         return count
+
+    cdef int check_draw_indirect(self, BufferRange arguments, object mesh, uint32_t count) except -1:
+        """Check an indirect draw, and return the size of its commands."""
+        self.prepare(self.no_mesh if mesh is None else mesh, False)
+        cdef int stride = INDEXED_DRAW_COMMAND_SIZE if self.geometry.index_buffer else DRAW_COMMAND_SIZE
+        self.rules.check_arguments(arguments, <uint64_t>count * stride, "draw_indirect")
+        return stride
+
+    cdef int check_dispatch_indirect(self, BufferRange arguments) except -1:
+        self.prepare(None, True)
+        self.rules.check_arguments(arguments, 3 * sizeof(uint32_t), "dispatch_indirect")
+        return 0
 
     cdef int count_workgroups(self, Dispatch* numbers, uint32_t* groups) except -1:
         cdef int axis

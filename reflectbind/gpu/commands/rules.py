@@ -5,6 +5,7 @@ from typing import NoReturn
 
 from reflectbind.descriptors.slots import inner_of
 from reflectbind.errors import BindError, whole_number
+from reflectbind.gpu.commands.bundle import BundleRecorder
 from reflectbind.gpu.commands.recorder import Recorder
 from reflectbind.gpu.pipelines.pipeline import Pipeline
 from reflectbind.gpu.pipelines.state import Pipelines
@@ -38,6 +39,8 @@ class Rules:
 
     def open_pass(self, recorder: Recorder, target: object, *clear: object) -> tuple[RenderPass, Clears]:
         """The pass over a target or window, and its clear values."""
+        if isinstance(recorder, BundleRecorder):
+            raise BindError("A bundle has no pass of its own. Record its draws, and replay it inside cmd.render.")
         inner = inner_of(target) if isinstance(target, Resource) else None
         if inner is not None:
             inner.check_open(self._context, "render")
@@ -111,7 +114,7 @@ class Rules:
 
     def refuse_ended(self) -> NoReturn:
         """`cmd` has outlived its `with` block."""
-        raise BindError("This recording has ended. Use cmd only inside its `with gpu.record()` or its frame.")
+        raise BindError("This recording has ended. Use cmd only inside its `with` block or its frame.")
 
     def refuse_no_pipeline(self) -> NoReturn:
         """A call needs names."""
@@ -133,6 +136,16 @@ class Rules:
         if compute:
             raise BindError("A dispatch cannot be inside `with cmd.render(...)`. Move it before or after.")
         raise BindError("A draw needs a target. Put it inside `with cmd.render(target):`.")
+
+    def refuse_mixed_bundle(self) -> NoReturn:
+        """A bundle that could be replayed neither inside a pass nor outside one."""
+        raise BindError("A bundle holds either draws, or dispatches and copies. Make one of each.")
+
+    def refuse_replay_place(self, outside_pass: bool) -> NoReturn:
+        """A replay where its calls cannot be."""
+        if outside_pass:
+            raise BindError("This bundle holds dispatches or copies, so replay it outside `with cmd.render(...)`.")
+        raise BindError("This bundle holds draws, so replay it inside `with cmd.render(target):`.")
 
     def refuse_workgroups(self, version: PipelineVersion, axis: int, count: int) -> NoReturn:
         """More workgroups than the device runs at once."""
