@@ -10,6 +10,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from everyday.jobs import JOBS
+
 HERE = Path(__file__).resolve().parent
 SHADERS = HERE.parent / "shaders"
 COMMAND = Path(sys.executable).with_name("reflectbind")
@@ -58,7 +60,39 @@ def table(*rows):
     print()
 
 
-def main(count):
+def judged(title, rows):
+    """Print figures beside their goals, and say whether any is missed."""
+    cells = ([name, f"{value:.2f}", f"{goal}{'' if value <= goal else ', missed'}"] for name, value, goal in rows)
+    table([title, "measured", "goal, at most"], *cells)
+    return any(value > goal for _, value, goal in rows)
+
+
+def everyday(count):
+    names = ("reflectbind", "bazalt", "wgpu")
+    rounds = [{name: json.loads(script(f"everyday/with_{name}.py")[0]) for name in names} for _ in range(count)]
+    rows, missed = [], False
+    for key, job in JOBS.items():
+        times = [statistics.median(each[name][key] for each in rounds) for name in names]
+        ratio = times[0] / min(times[1:])
+        missed |= ratio > job.goal
+        goal = f"{job.goal}{', missed' * (ratio > job.goal)}"
+        rows.append([job.title, *(f"{time:,.{2 if time < 100 else 0}f}" for time in times), f"{ratio:.2f}", goal])
+    table(["µs per operation", *names, "to the fastest peer", "goal, at most"], *rows)
+    return missed
+
+
+def cliffs(count):
+    rounds = [json.loads(script("cliffs.py")[0]) for _ in range(count)]
+    rows = [(name, statistics.median(each[name][0] for each in rounds), goal) for name, (_, goal) in rounds[0].items()]
+    buffers = json.loads(script("cliffs.py", "--buffers")[0])
+    scale = [
+        ("time at 100,000 / at 10,000", buffers["scaling"], 1.3),
+        ("host memory in KB", buffers["memory"] / 1000, 3),
+    ]
+    return judged("step before a draw / keyword `bind`", rows) | judged("per buffer made, bound and dropped", scale)
+
+
+def draws(count):
     rounds = []
     for number in range(count):
         print(f"Round {number + 1} of {count}", file=sys.stderr)
@@ -87,18 +121,20 @@ def main(count):
         ("process start to first image / bazalt", first, 1),
         ("cold check of 300 shaders / glslc once per file", check_ratio(), 0.1),
     ]
-    rows = ([name, f"{value:.2f}", f"{goal}{'' if value <= goal else ', missed'}"] for name, value, goal in goals)
-    table(["figure", "measured", "goal, at most"], *rows)
-    return int(any(value > goal for _, value, goal in goals))
+    return judged("figure", goals)
+
+
+PARTS = {"draws": draws, "everyday": everyday, "cliffs": cliffs}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--only", choices=PARTS)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
         os.environ["REFLECTBIND_CACHE"] = str(Path(scratch, "cache"))
-        status = main(options.rounds)
+        missed = [part(options.rounds) for name, part in PARTS.items() if options.only in (None, name)]
         os.chdir(HERE)
-    sys.exit(status)
+    sys.exit(int(any(missed)))
