@@ -69,7 +69,8 @@ def judged(title, rows):
 
 def everyday(count):
     names = ("reflectbind", "bazalt", "wgpu")
-    rounds = [{name: json.loads(script(f"everyday/with_{name}.py")[0]) for name in names} for _ in range(count)]
+    scripts = {name: f"everyday/with_{name}.py" for name in names} | {"C": "with_c.py"}
+    rounds = [{name: json.loads(script(path)[0]) for name, path in scripts.items()} for _ in range(count)]
     rows, missed = [], False
     for key, job in JOBS.items():
         times = [statistics.median(each[name][key] for each in rounds) for name in names]
@@ -78,6 +79,7 @@ def everyday(count):
         goal = f"{job.goal}{', missed' * (ratio > job.goal)}"
         rows.append([job.title, *(f"{time:,.{2 if time < 100 else 0}f}" for time in times), f"{ratio:.2f}", goal])
     table(["µs per operation", *names, "to the fastest peer", "goal, at most"], *rows)
+    print(f"A submission in plain C: {statistics.median(each['C']['submission'] for each in rounds):.2f} µs.\n")
     return missed
 
 
@@ -87,7 +89,7 @@ def cliffs(count):
     buffers = json.loads(script("cliffs.py", "--buffers")[0])
     scale = [
         ("time at 100,000 / at 10,000", buffers["scaling"], 1.3),
-        ("host memory in KB", buffers["memory"] / 1000, 3),
+        ("host memory in KiB", buffers["memory"] / 1024, 3),
     ]
     return judged("step before a draw / keyword `bind`", rows) | judged("per buffer made, bound and dropped", scale)
 

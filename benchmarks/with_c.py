@@ -1,4 +1,4 @@
-"""Builds and runs floor.c. Only its draw loop is timed."""
+"""Builds and runs floor.c. Of the scene, only the draw loop is timed."""
 
 import statistics
 import subprocess
@@ -17,6 +17,7 @@ Path("matrices").write_bytes(scene.in_memory(np.concatenate(matrices)))
 subprocess.run(["cc", "-O2", Path(__file__).with_name("floor.c"), "-lvulkan", "-o", "floor"], check=True)
 
 lines, results = subprocess.run(["./floor"], check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines(), {}
+results["submission"] = float(lines.pop())
 for mode, line, picture in zip(
     ("push", "rebind", "fresh"), lines, np.fromfile("pictures", "u1").reshape(3, -1), strict=True
 ):

@@ -9,8 +9,9 @@ from reflectbind.vulkan.loader import address, vk
 
 cdef enum:
     CHUNK_SIZE = 1 << 20
-    LEAST_PATIENCE = 8  # laps for which a chunk may lie unused
+    LEAST_PATIENCE = 4  # laps for which a chunk may lie unused
     MOST_PATIENCE = 1024
+    MOST_ON_TRUST = 64 << 20  # bytes that are held before they are known to be wanted again
 
 COHERENT = vk.VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | vk.VK_MEMORY_PROPERTY_HOST_COHERENT_BIT
 OPTIONAL = vk.VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT | vk.VK_MEMORY_PROPERTY_HOST_CACHED_BIT
@@ -51,8 +52,8 @@ def coherent_types(types, allowed, preferred):
 cdef class Arena:
     """A bump allocator over chunks. The same requests get the same places in every lap.
 
-    One small chunk stays for good. The others go back after a burst, at first at once; but if they are then
-    wanted again, the arena learns to hold them for longer than that gap.
+    One small chunk stays for good. The others go back soon after a burst; but if they are then wanted again,
+    the arena learns to hold them for longer than that gap.
     """
 
     def __init__(self, Objects objects not None, usage, Py_ssize_t alignment, preferred=0):
@@ -78,8 +79,8 @@ cdef class Arena:
             self.free.remove(best)
         else:
             if self.dropped_lap and self.lap - self.dropped_lap < MOST_PATIENCE:
-                gap = self.patience + self.lap - self.dropped_lap
-                self.patience, self.dropped_lap = min(2 * gap + LEAST_PATIENCE, <uint64_t>MOST_PATIENCE), 0
+                gap = max(self.patience, <uint64_t>LEAST_PATIENCE) + self.lap - self.dropped_lap
+                self.patience, self.dropped_lap = min(2 * gap, <uint64_t>MOST_PATIENCE), 0
             best = Chunk(self.objects, max(1, (size + CHUNK_SIZE - 1) // CHUNK_SIZE) * CHUNK_SIZE, self.usage,
                          self.preferred)
         self.taken.append(best)
@@ -91,10 +92,14 @@ cdef class Arena:
         """Start the next lap, once the GPU is done with this one."""
         cdef Chunk chunk
         cdef bint has_small = False
+        cdef Py_ssize_t held = 0
+        cdef uint64_t patience
         if self.taken or self.free:
             chunks, self.free, self.taken = self.taken + self.free, [], []
             for chunk in chunks:
-                if self.lap - chunk.last_lap < self.patience or (chunk.size == CHUNK_SIZE and not has_small):
+                patience = self.patience or LEAST_PATIENCE * (held + chunk.size <= MOST_ON_TRUST)
+                if self.lap - chunk.last_lap < patience or (chunk.size == CHUNK_SIZE and not has_small):
+                    held += chunk.size
                     self.free.append(chunk)
                     has_small |= chunk.size == CHUNK_SIZE
                 else:

@@ -86,7 +86,7 @@ class Binder(BindCalls):
             raise BindError(f"Binder takes a Program from rb.load(), not {type(program).__name__}.")
         handles = _handle(device, "VkDevice"), _handle(physical_device, "VkPhysicalDevice")
         state = _ForeignState(linked(program), *handles)
-        super().__init__(state, Bindings(state))
+        super().__init__(state, Bindings)
 
         def theirs(handle: int, type: str) -> Any:
             return handle if isinstance(device, int) else ffi.cast(type, handle)

@@ -3,4 +3,4 @@ from reflectbind.descriptors.state cimport BindState
 
 cdef class BindCalls:
     cdef BindState state
-    cdef object mapping
+    cdef object mapping, mapping_type

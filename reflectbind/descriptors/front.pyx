@@ -30,10 +30,10 @@ cdef enum:
 cdef class BindCalls:
     """The base of a public class that binds by name. It holds one BindState."""
 
-    def __init__(self, state=None, mapping=None):
+    def __init__(self, state=None, mapping_type=None):
         if not isinstance(state, BindState):
             raise TypeError(f"{type(self).__name__} is for annotations and isinstance. gpu.record() gives one.")
-        self.state, self.mapping = state, mapping
+        self.state, self.mapping_type = state, mapping_type
 
     @property
     def _state(self):
@@ -42,6 +42,8 @@ cdef class BindCalls:
     @property
     def bindings(self):
         """What is bound, as a mutable mapping that prints as a table."""
+        if self.mapping is None:
+            self.mapping = self.mapping_type(self.state)
         return self.mapping
 
 

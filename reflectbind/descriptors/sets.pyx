@@ -2,13 +2,13 @@
 
 cimport cython
 from libc.stdlib cimport calloc, free, realloc
-from libc.string cimport memcmp, memcpy, memmove
+from libc.string cimport memcpy, memmove
 
 from reflectbind.errors import DeviceError
 
 cdef enum:
     SMALLEST = 4
-    SPREAD = 4  # buckets per row, which keeps collisions rare
+    SPREAD = 2  # buckets per row, which keeps collisions rare
     ALWAYS_KEPT = 4096
     INFO_WORDS = 4
 
@@ -99,7 +99,7 @@ cdef class SetCache:
             index ^= index >> 32
         while True:
             bucket = self.buckets + (index & (SPREAD * self.capacity - 1))
-            if not bucket[0] or not memcmp(self.rows + (bucket[0] - 1) * (self.width + 1), key, 8 * self.width):
+            if not bucket[0] or equal(self.rows + (bucket[0] - 1) * (self.width + 1), key, self.width):
                 return bucket
             index += 1
 
@@ -115,3 +115,11 @@ cdef class SetCache:
         for row in range(self.count):
             self.bucket_for(self.rows + row * (self.width + 1))[0] = row + 1
         return 0
+
+
+cdef inline bint equal(const uint64_t* a, const uint64_t* b, Py_ssize_t words) noexcept:
+    cdef uint64_t difference = 0
+    cdef Py_ssize_t word
+    for word in range(words):
+        difference |= a[word] ^ b[word]
+    return not difference

@@ -28,7 +28,7 @@ cdef class Snapshot(Descriptors):
 
 
 cdef class Bindable:
-    cdef readonly object token
+    cdef readonly uint64_t token
     cdef public str noun
     cdef dict checked
     cdef object last_key, last_found
@@ -51,7 +51,7 @@ cdef class Slot:
     cdef readonly uint32_t stages
     cdef public Plan plan
     cdef public dict known, accepted
-    cdef public set typed_buffers
+    cdef public object typed_buffers
     cdef object key, signature, incoming
     cdef uint64_t bit, touched
     cdef Py_ssize_t size, first_offset

@@ -1,6 +1,5 @@
 from collections.abc import Sequence
 from typing import Any, Generic, TypeVar, final
-from weakref import ref
 
 from reflectbind.descriptors.layouts import PipelineLayout, SetWriter
 from reflectbind.layout.addresses import AddressBook
@@ -57,7 +56,7 @@ class Slot:
     plan: Plan | None
     known: dict[object, Descriptors] | None
     accepted: dict[object, tuple[int, int]]
-    typed_buffers: set[ref[Any]] | None
+    typed_buffers: Any
     def __init__(
         self, binding: Binding, spellings: tuple[Key, ...], writes: bool, stages: int, first_offset: int
     ) -> None: ...

@@ -16,6 +16,7 @@ ABSENT = object()
 cdef object next_id = itertools.count().__next__
 
 
+@cython.no_gc  # a scene has very many, and the collector would walk them again and again
 cdef class Bindable:
     """The inside of a resource, as far as binding knows it: it remembers what it has been checked against."""
 
@@ -62,6 +63,7 @@ def inner_of(Facade facade not None):
     return facade.inner
 
 
+@cython.no_gc
 cdef class Descriptors:
     """A checked value, as the Infos that an update template reads. `held` is a frozen copy of a list.
 
@@ -95,7 +97,7 @@ cdef class Slot:
     """A binding, and what is bound to it. `key` is the name it was bound under since the last save.
 
     With a `plan`, dictionaries are packed without asking. `accepted` has the kinds of buffer that passed the
-    checks, each with the bytes that the shader sees of it, and `typed_buffers` weak references to those bound.
+    checks, each with the bytes that the shader sees of it, and `typed_buffers` the typed ones bound.
     """
 
     def __init__(self, binding, tuple spellings, bint writes, uint32_t stages, Py_ssize_t first_offset):

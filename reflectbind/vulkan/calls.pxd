@@ -74,6 +74,7 @@ cdef class Calls:
         VkMemoryBarrier* memory, uint32_t buffer_count, void* buffers, uint32_t image_count,
         VkImageMemoryBarrier* images,
     ) noexcept nogil
+    cdef void (*vkCmdExecuteCommands)(Handle commands, uint32_t count, Handle* secondaries) noexcept nogil
     cdef void (*vkCmdBeginRendering)(Handle commands, VkRenderingInfo* info) noexcept nogil
     cdef void (*vkCmdEndRendering)(Handle commands) noexcept nogil
     cdef int (*vkSetDebugUtilsObjectNameEXT)(Handle device, VkDebugUtilsObjectNameInfo* info) noexcept nogil

@@ -41,6 +41,7 @@ cdef class Calls:
         self.load(&self.vkCmdCopyBuffer, "vkCmdCopyBuffer")
         self.load(&self.vkCmdFillBuffer, "vkCmdFillBuffer")
         self.load(&self.vkCmdPipelineBarrier, "vkCmdPipelineBarrier")
+        self.load(&self.vkCmdExecuteCommands, "vkCmdExecuteCommands")
 
     def load_rendering(self):
         """Load the functions of dynamic rendering."""

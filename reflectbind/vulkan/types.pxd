@@ -57,6 +57,7 @@ cdef enum:  # single enumerants of other types
     LAYOUT_DEPTH_STENCIL_READ_ONLY = 4
     LOAD_OP_LOAD = 0
     LOAD_OP_CLEAR = 1
+    RENDERING_CONTENTS_SECONDARY = 0x1
     STORE_OP_NONE = 1000301000
     ASPECT_COLOR = 0x1
     ASPECT_STENCIL = 0x4

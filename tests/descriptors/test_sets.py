@@ -1,7 +1,7 @@
 """Layouts and the caches of sets."""
 
 import numpy as np
-from kit import MODEL
+from kit import MODEL, painter
 
 import reflectbind as rb
 
@@ -60,3 +60,33 @@ def test_the_set_cache_is_bounded(gpu):
             cmd.draw_each(1, i=range(200), B=buffers)
         assert gpu.stats()["descriptor_sets"] < 10_000
     assert gpu.stats()["descriptor_writes"] == 2 * 120 * 200
+
+
+def test_a_buffer_that_comes_and_goes_costs_only_its_own_set(gpu):
+    pipeline, target = dots(gpu)
+    buffers, counts = [pipeline.buffer("A", a=n) for n in range(50)], []
+    for frame in range(150):
+        with gpu.record() as cmd, cmd.render(target):
+            cmd.use(pipeline)
+            cmd.bind(B=buffers[1])
+            cmd.draw_each(1, i=range(51), A=[*buffers, pipeline.buffer("A", a=frame)])
+        counts.append(gpu.stats())
+        assert target.read()[0, 49:51, 0].tolist() == [49, frame]
+    assert set(np.diff([each["descriptor_writes"] for each in counts[2:]])) == {2}
+    assert counts[-1]["descriptor_sets"] <= 256
+
+
+def test_sets_that_stay_compatible_are_not_bound_again(faults, driver):
+    bound = []
+    faults.intercept["vkCmdBindDescriptorSets"] = lambda bind, *each: (bound.append(each[3]), bind(*each))[1]
+    with rb.Device(validation=True) as gpu:
+        text = "layout(binding=0) uniform A {{ float a; }}; layout(set=1, binding={}) uniform B {{ float b; }};"
+        first, twin, other = (painter(gpu, text.format(n), "vec4(a + b)", blend="add") for n in (0, 0, 1))
+        target = gpu.target(1, 1, "r16f")
+        with gpu.record() as cmd, cmd.render(target):
+            cmd.use(first)
+            cmd.bind(A=first.buffer("A", a=1), B=first.buffer("B", b=10))
+            for pipeline in (first, twin, other, first):
+                cmd.use(pipeline)
+                cmd.draw(3)
+        assert (target.read().item(), bound) == (44, [0, 1, 1, 1])

@@ -1,4 +1,4 @@
-"""Random blocks, packed by us and read member by member by a real compute shader."""
+"""Random blocks, as new buffers, writes, dictionaries and pushes, read member by member by a real shader."""
 
 import random
 from dataclasses import dataclass
@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from kit import comp, dispatch
+
+import reflectbind as rb
 
 # GLSL's scalar -> the prefix of its vectors, and the features it needs
 SCALARS = {
@@ -103,9 +105,36 @@ def test_random_blocks(gpu, layout, long):
         pipeline = gpu.pipeline(comp(source, "scalar_block_layout", "shader_explicit_arithmetic_types"))
 
         buffer, seen = pipeline.buffer("b", values), gpu.buffer(np.zeros(len(wanted), "f4"))
-        for bound in (buffer, values, buffer.read()):
+        written = pipeline.buffer("b", {members[-1].name: generator.value(members[-1])})
+        dispatch(gpu, pipeline, b=written, Seen=seen)  # so that the writes find it in use
+        for name in rng.sample(sorted(values), len(values)):
+            written.write({name: values[name]})
+        for bound in (buffer, written, values, buffer.read()):
             seen.write(np.full(len(wanted), np.nan, "f4"))
             dispatch(gpu, pipeline, b=bound, Seen=seen)
             assert seen.read().tolist() == [number for _, number in wanted], source
         back = buffer.read()
         assert [leaf for member in members for leaf in leaves(member, member.name, back[member.name])] == wanted
+
+
+@pytest.mark.parametrize("layout", ["std430", "scalar"])
+def test_random_push_blocks(gpu, layout, long):
+    small_types = {"storagePushConstant16", "storagePushConstant8"} <= gpu.features
+    features, tried = gpu.features if small_types else gpu.features - {"shaderFloat16", "shaderInt16", "shaderInt8"}, 0
+    for seed in range(300 if long else 40):
+        generator = Generator(f"push {layout} {seed}", features)
+        members = [generator.member(f"m{n}", 0) for n in range(generator.rng.randint(1, 3))]
+        values = {member.name: generator.value(member) for member in members}
+        wanted = [leaf for member in members for leaf in leaves(member, member.name, values[member.name])]
+        if len(wanted) > 24:
+            continue
+        reads = "\n".join(f"seen[{n}] = float(b.{path});" for n, (path, _) in enumerate(wanted))
+        source = f"""{" ".join(generator.structs)}
+            layout(push_constant, {layout}) uniform B {{ {" ".join(map(declare, members))} }} b;
+            layout(binding=1) writeonly buffer Seen {{ float seen[]; }}; void main() {{ {reads} }}"""
+        program = rb.load(comp(source, "scalar_block_layout", "shader_explicit_arithmetic_types"))
+        if program.push_constants[0].size <= 128:
+            seen, tried = gpu.buffer(np.full(len(wanted), np.nan, "f4")), tried + 1
+            dispatch(gpu, gpu.pipeline(program), push=values, Seen=seen)
+            assert seen.read().tolist() == [number for _, number in wanted], source
+    assert tried >= 8

@@ -1,18 +1,25 @@
 """Bundles: calls that are checked as `cmd`'s are, and kept as steps to make again.
 
 Steps hold names and resources rather than handles. So a replay goes the same way as any recording, with the same
-barriers and lifetimes, and follows reloads.
+barriers and lifetimes, and follows reloads. Many draws that are replayed alike again and again are baked.
 """
 
 cimport cython
 from cpython.object cimport PyObject
-from libc.stdint cimport uint32_t
+from libc.stdint cimport uint32_t, uint64_t
 
 from reflectbind.descriptors.state cimport check
+from reflectbind.gpu.commands.baked cimport Baked, Baker
 from reflectbind.gpu.commands.recorder cimport Dispatch, Draw, Recorder
 from reflectbind.gpu.pipelines.compiled cimport CompiledPipeline
 from reflectbind.gpu.resources.buffer_range cimport BufferRange
 from reflectbind.gpu.timeline.timeline cimport Timeline
+
+from reflectbind.errors import BindError
+
+cdef enum:
+    WORTH_BAKING = 256  # draws; running baked ones splits the pass
+    MOST_BAKED = 16  # per bundle
 
 cdef enum StepKind:
     DRAW
@@ -40,6 +47,9 @@ cdef class BundleRecorder(Recorder):
     """The inside of a bundle."""
 
     cdef list steps, pointees
+    cdef dict baked
+    cdef uint64_t revision
+    cdef Py_ssize_t draws
     cdef int place
     cdef readonly bint finished
     cdef bint open
@@ -87,6 +97,7 @@ cdef class BundleRecorder(Recorder):
     cdef int draw(self, object what, Draw* numbers) except -1:
         self.check_draw(what, numbers)
         self.add_work(DRAW, what, False).draw = numbers[0]
+        self.draws += 1
         return 0
 
     cdef int dispatch(self, Dispatch* numbers) except -1:
@@ -156,6 +167,10 @@ def replay(Recorder recorder not None, BundleRecorder bundle not None):
         return
     if (recorder.timeline.render_pass is None) != (bundle.place == OUTSIDE_PASS):
         recorder.rules.refuse_replay_place(bundle.place == OUTSIDE_PASS)
+    if bundle.draws >= WORTH_BAKING and type(recorder) is Recorder and recorder.timeline.observer is None:
+        baked = baked_for(recorder, bundle)
+        if baked is not None and baked.execute(recorder):
+            return
     recorder.save()
     bound, pushed = recorder.bound, recorder.pushed
     pipeline, version = recorder.pipeline, recorder.version
@@ -171,6 +186,29 @@ def replay(Recorder recorder not None, BundleRecorder bundle not None):
         else:
             recorder.enter(version.table)
         recorder.changes -= 1  # so that the next call looks for a reload
+
+
+cdef Baked baked_for(Recorder recorder, BundleRecorder bundle):
+    """The draws baked for the open pass as it is now. That is done the second time they are wanted so."""
+    cdef Timeline timeline = recorder.timeline
+    cdef Baker baker
+    if bundle.baked is None or bundle.revision != recorder.status.revision or len(bundle.baked) > MOST_BAKED:
+        bundle.baked, bundle.revision = {}, recorder.status.revision
+    viewport, scissor = <char*>&timeline.viewport, <char*>&timeline.scissor
+    key = timeline.render_pass.key, viewport[:sizeof(timeline.viewport)], scissor[:sizeof(timeline.scissor)]
+    found = bundle.baked.get(key)
+    if found is None:
+        bundle.baked[key] = "wanted"
+    elif found == "wanted":
+        baker = Baker(recorder)
+        try:
+            run(baker, bundle.steps)
+            found = bundle.baked[key] = baker.finish()
+        except BindError:  # replaying the steps either does what baking cannot, or raises it again
+            bundle.baked[key] = "refused"
+        finally:
+            baker.end()
+    return found if isinstance(found, Baked) else None
 
 
 @cython.nonecheck(False)

@@ -1,7 +1,8 @@
 """The public Commands: `cmd`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -37,7 +38,7 @@ class Commands(DrawCalls):
         self, target: Target | Resource[Screen], clear: ArrayLike | None = (0, 0, 0, 1), clear_depth: float = 1.0
     ) -> AbstractContextManager[Self, None]:
         """A `with` block that draws to a target or a window. With `clear=None`, colour and depth are kept."""
-        return PassBlock(self, target, clear, clear_depth)
+        return PassBlock(self, target, (clear, clear_depth))
 
     def draw_each(self, what: Mesh | int, mapping: Mapping[Any, Any] | None = None, /, **columns: Any) -> None:
         """One draw per row. A column is a push member (an array) or a binding (a sequence of resources)."""
@@ -69,9 +70,8 @@ class Commands(DrawCalls):
         return f"<Commands, {self._state}>"
 
 
-def commands_for(recorder: Recorder) -> Commands:
-    """The public face of a Recorder."""
-    return Commands(recorder, Bindings(recorder))
+# The public face of a Recorder
+commands_for: Callable[[Recorder], Commands] = partial(Commands, mapping_type=Bindings)
 
 
 def _arguments(buffer: object, call: str) -> BufferRange:

@@ -6,6 +6,7 @@ A block's `__enter__` and `__exit__` are compiled so that Ctrl-C cannot land ins
 cimport cython
 
 from reflectbind.descriptors.front cimport BindCalls
+from reflectbind.descriptors.slots cimport Facade, recall
 from reflectbind.gpu.commands.recorder cimport Dispatch, Draw, Recorder, as_count
 from reflectbind.gpu.timeline.timeline cimport Timeline
 
@@ -15,8 +16,8 @@ cdef class DrawCalls(BindCalls):
 
     cdef Recorder recorder
 
-    def __init__(self, state=None, mapping=None):
-        super().__init__(state, mapping)
+    def __init__(self, state=None, mapping_type=None):
+        BindCalls.__init__(self, state, mapping_type)
         self.recorder = state
 
     def use(self, pipeline):
@@ -46,17 +47,18 @@ cdef class RecordingBlock:
     """A recording that is submitted on leaving, or discarded on an exception. `face` makes `cmd` of a Recorder."""
 
     cdef Timeline timeline
-    cdef object rules, face
+    cdef object rules, hook, face
     cdef readonly Recorder recorder
 
     def __init__(self, Timeline timeline not None, rules, face):
-        self.timeline, self.rules, self.face = timeline, rules, face
+        self.timeline, self.rules, self.hook, self.face = timeline, rules, rules.hook, face
 
     def __enter__(self):
         self.timeline.status.check()
         if self.timeline.abandoned or not self.timeline.recording:
             self.timeline.discard()
-            self.rules.before_recording()
+            if self.hook.active:
+                self.hook.before_recording()
         cdef Recorder recorder = Recorder(self.timeline, self.rules)
         commands = self.face(recorder)
         self.timeline.begin_recording()
@@ -73,7 +75,8 @@ cdef class RecordingBlock:
                 self.timeline.discard()
         finally:
             self.recorder.end()
-        self.rules.after_recording()
+        if self.hook.active:
+            self.hook.after_recording()
 
     cpdef bint is_open(self):
         return self.recorder is not None and self.recorder.number == self.timeline.recording
@@ -89,19 +92,24 @@ cdef class RecordingBlock:
 
 @cython.final
 cdef class PassBlock:
-    """A render pass, which gives `cmd` again."""
+    """A render pass, which gives `cmd` again. A target may remember the (clear, pass, clears) of its last."""
 
     cdef DrawCalls commands
-    cdef tuple arguments
+    cdef object target
+    cdef tuple clear
 
-    def __init__(self, DrawCalls commands not None, *arguments):
-        self.commands, self.arguments = commands, arguments
+    def __init__(self, DrawCalls commands not None, target, tuple clear not None):
+        self.commands, self.target, self.clear = commands, target, clear
 
     def __enter__(self):
         cdef Recorder recorder = self.commands.recorder
         recorder.check_open()
-        render_pass, clears = recorder.rules.open_pass(recorder, *self.arguments)
-        recorder.check_open()
+        last = recall((<Facade>self.target).inner, recorder.timeline) if isinstance(self.target, Facade) else None
+        if last is not None and type(recorder) is Recorder and identical(last[0], self.clear):
+            _, render_pass, clears = <tuple>last
+        else:
+            render_pass, clears = recorder.rules.open_pass(recorder, self.target, self.clear)
+            recorder.check_open()
         recorder.timeline.begin_pass(render_pass, clears)
         return self.commands
 
@@ -110,3 +118,11 @@ cdef class PassBlock:
         if recorder.number == recorder.timeline.recording and recorder.status.refusal is None:
             recorder.check_open()
             recorder.timeline.end_pass()
+
+
+cdef bint identical(tuple a, tuple b) except -1:
+    cdef Py_ssize_t index
+    for index in range(len(a)):
+        if a[index] is not b[index]:
+            return False
+    return True

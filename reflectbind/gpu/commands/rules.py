@@ -1,6 +1,7 @@
 """The decisions that the compiled Recorder calls back for, and their errors."""
 
 from collections.abc import Mapping, Sequence
+from enum import Enum
 from typing import NoReturn
 
 from reflectbind.descriptors.slots import inner_of
@@ -16,6 +17,7 @@ from reflectbind.gpu.resources.geometry import Geometry
 from reflectbind.gpu.resources.mesh import Mesh
 from reflectbind.gpu.resources.resource import Resource
 from reflectbind.gpu.resources.screen import Screen
+from reflectbind.gpu.resources.target import Target
 from reflectbind.gpu.resources.vertex_data import VertexData
 from reflectbind.gpu.timeline.render_pass import RenderPass
 from reflectbind.layout.bindings import label
@@ -26,18 +28,10 @@ class Rules:
     """The DrawRules of one device."""
 
     def __init__(self, pipelines: Pipelines) -> None:
-        self._pipelines, self._context = pipelines, pipelines.context
+        self._pipelines, self._context, self.hook = pipelines, pipelines.context, pipelines.hook
         self.no_mesh = Mesh(VertexData(self._context, {}))
 
-    def before_recording(self) -> None:
-        """A recording is about to begin."""
-        self._pipelines.hook.before_recording()
-
-    def after_recording(self) -> None:
-        """It has ended."""
-        self._pipelines.hook.after_recording()
-
-    def open_pass(self, recorder: Recorder, target: object, *clear: object) -> tuple[RenderPass, Clears]:
+    def open_pass(self, recorder: Recorder, target: object, clear: tuple[object, ...]) -> tuple[RenderPass, Clears]:
         """The pass over a target or window, and its clear values."""
         if isinstance(recorder, BundleRecorder):
             raise BindError("A bundle has no pass of its own. Record its draws, and replay it inside cmd.render.")
@@ -48,7 +42,10 @@ class Rules:
             inner = inner.current_frame()
         if not isinstance(inner, Framebuffer):
             raise BindError(f"render takes a target from gpu.target() or a window, not {target!r}.")
-        return inner.render_pass, inner.clears(*clear)
+        clears = inner.clears(*clear)
+        if isinstance(target, Target) and _is_immutable(clear):
+            inner.remember(recorder.timeline, (clear, inner.render_pass, clears))
+        return inner.render_pass, clears
 
     def geometry(self, version: PipelineVersion, mesh: object) -> Geometry:
         """A mesh that has not met these vertex inputs."""
@@ -68,7 +65,7 @@ class Rules:
             self.check_feedback(recorder)
 
         recorder.pipeline.check_open()
-        self._pipelines.hook.try_draw(recorder.pipeline, check)
+        self.hook.try_draw(recorder.pipeline, check)
 
     def check_feedback(self, recorder: Recorder) -> bool:
         """Refuse a draw that samples what it draws to."""
@@ -151,3 +148,7 @@ class Rules:
         """More workgroups than the device runs at once."""
         most = self._context.limits.maxComputeWorkGroupCount[axis]
         raise BindError(f"A workgroup count (maxComputeWorkGroupCount) must be from 0 to {most}, not {count}.")
+
+
+def _is_immutable(value: object) -> bool:
+    return all(map(_is_immutable, value)) if type(value) is tuple else isinstance(value, int | float | Enum | None)

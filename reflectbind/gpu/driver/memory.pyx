@@ -11,7 +11,7 @@ from reflectbind.vulkan.loader import address, vk
 cdef enum:
     SMALLEST_BLOCK = 16 << 20
     LARGEST_BLOCK = 256 << 20
-    GRAIN = 256  # of sizes and offsets, so that the holes left by small buffers fit other small buffers
+    GRAIN = 64  # of sizes and offsets, so that the holes left by small buffers fit other small buffers
 
 LOCAL = vk.VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT
 VISIBLE = vk.VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT

@@ -1,8 +1,6 @@
 """Checking our own resources against bindings, and turning them into descriptors."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
-from weakref import ref
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from reflectbind.descriptors.slots import Descriptors, Slot, inner_of
 from reflectbind.errors import BindError
 from reflectbind.gpu.pipelines import advice
 from reflectbind.gpu.resources.buffer import BaseBuffer, Buffer
-from reflectbind.gpu.resources.buffer_range import BufferRange, watch
+from reflectbind.gpu.resources.buffer_range import BufferRange, BufferSet
 from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.formats import FORMATS, NUMBER_KINDS, Format, usual_format
 from reflectbind.gpu.resources.image import Image
@@ -44,17 +42,17 @@ class DeviceResources:
         """`programs` gives those of every pipeline, for messages."""
         self._context, self._programs = context, programs
         self.addresses: AddressBook | None = context.addresses
-        self._typed: dict[Binding, set[ref[Any]]] = {}
+        self._typed: dict[Binding, BufferSet] = {}
 
-    def typed_for(self, binding: Binding) -> set[ref[Any]]:
-        """Weak references to the typed buffers that were made for a binding, or bound to it."""
-        self._typed[binding] = self._typed.pop(binding, set())  # the latest goes last
+    def typed_for(self, binding: Binding) -> BufferSet:
+        """The typed buffers that were made for a binding, or bound to it."""
+        self._typed[binding] = self._typed.pop(binding, BufferSet())  # the latest goes last
         return self._typed[binding]
 
     def typed_buffers(self) -> dict[BufferRange, Binding]:
         """Each open one, with the binding that it met last."""
-        pairs = ((reference(), binding) for binding, seen in self._typed.items() for reference in list(seen))
-        return {buffer: binding for buffer, binding in pairs if buffer is not None and not buffer.closed}
+        pairs = ((buffer, binding) for binding, seen in self._typed.items() for buffer in seen.buffers())
+        return {buffer: binding for buffer, binding in pairs if not buffer.closed}
 
     def describe(self, slot: Slot, value: object) -> Descriptors:
         """One descriptor."""
@@ -86,7 +84,7 @@ class DeviceResources:
             if buffer.plan.members is not binding.members:
                 _check_layout(binding, buffer.plan)
             slot.typed_buffers = self.typed_for(binding)
-            watch(slot.typed_buffers, buffer)
+            slot.typed_buffers.add(buffer)
         memory, usage = buffer.storage.memory, buffer.storage.usage
         found = checks.buffer_descriptor(
             binding, limits, memory.handle, buffer.offset, buffer.size, memory.serial, usage

@@ -23,6 +23,8 @@ MakeBuffers = Callable[[BlockMaker], list[BufferRange]]
 class ReloadHook(Protocol):
     """All that anything outside reload/ knows of it."""
 
+    active: bool  # until it is, recordings need not call it
+
     def reload(self, pipeline: "PipelineState") -> bool:
         """Load a pipeline's shaders again, and say whether that worked."""
 

@@ -72,16 +72,11 @@ class PipelineVersion(CompiledVersion):
         state = self.state
         if formats.colors:
             advice.on_colour_target(self.program)
-        rendering = {
-            "colorAttachmentCount": len(formats.colors),
-            "pColorAttachmentFormats": [format.vulkan for format in formats.colors],
-            "depthAttachmentFormat": formats.depth.vulkan if formats.depth else vk.VK_FORMAT_UNDEFINED,
-        }
         tests_depth = formats.depth is not None and state.depth is not None
         blends = [self._blend(location, format) for location, format in enumerate(formats.colors)]
         dynamic = [vk.VK_DYNAMIC_STATE_VIEWPORT, vk.VK_DYNAMIC_STATE_SCISSOR]
         info = {
-            "pNext": ("VkPipelineRenderingCreateInfo", rendering),
+            "pNext": ("VkPipelineRenderingCreateInfo", formats.attachment_info()),
             "stageCount": len(self._stages),
             "pStages": self._stages,
             "pVertexInputState": vertex_input.info,

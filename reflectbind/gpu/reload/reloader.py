@@ -34,23 +34,23 @@ class Reloader:
     def __init__(self, pipelines: Pipelines) -> None:
         self._pipelines: Pipelines = proxy(pipelines)  # which holds this
         self._watched: WeakSet[PipelineState] = WeakSet()
-        self._watching = False
+        self.active = False
         self._tried: set[PipelineVersion] = set()
 
     def watch(self, pipeline: PipelineState) -> None:
         """Reload a pipeline whenever one of its files changes."""
         self._watched.add(pipeline)
-        self._watching = True
+        self.active = True
 
     def before_recording(self) -> None:
         """Reload the watched pipelines that were edited."""
-        if self._watching:
-            alive = (pipeline for pipeline in self._watched if not pipeline.closed)
-            if edited := [pipeline for pipeline in alive if files.changed(_reloads(pipeline).files)]:
-                self._reload(edited)
+        alive = (pipeline for pipeline in self._watched if not pipeline.closed)
+        if edited := [pipeline for pipeline in alive if files.changed(_reloads(pipeline).files)]:
+            self._reload(edited)
 
     def reload(self, pipeline: PipelineState) -> bool:
         """Load one pipeline again."""
+        self.active = True
         return pipeline in self._reload([pipeline])
 
     def try_draw(self, pipeline: PipelineState, check: Callable[[], object]) -> None:

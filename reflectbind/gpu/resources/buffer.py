@@ -1,13 +1,12 @@
 """The public buffers: raw ones, and those laid out as a shader's block."""
 
-from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from numpy.typing import ArrayLike
 
 from reflectbind.gpu.resources import raw
 from reflectbind.gpu.resources.addresses import Address
-from reflectbind.gpu.resources.buffer_range import BufferRange
+from reflectbind.gpu.resources.buffer_range import BufferRange, MemberWrites
 from reflectbind.gpu.resources.resource import Resource
 from reflectbind.layout.packing import unpack
 from reflectbind.layout.values import Array
@@ -56,15 +55,11 @@ class Buffer(BaseBuffer):
         return data if inner.dtype is None or inner.shape is None else data.view(inner.dtype).reshape(inner.shape)
 
 
-class TypedBuffer(BaseBuffer):
-    """A buffer that is laid out as a shader's block, and written by member name. Made by `pipeline.buffer`."""
+class TypedBuffer(BaseBuffer, MemberWrites):
+    """A buffer that is laid out as a shader's block, made by `pipeline.buffer`. `write(name=value)` updates it."""
 
     __slots__ = ()
     _instead = "Change its members with .write(name=value)."
-
-    def write(self, mapping: Mapping[str, object] | None = None, /, **members: object) -> None:
-        """Update some members. Work recorded earlier sees the old values, and later work the new."""
-        self._inner.write_members(mapping, members)
 
     def read(self) -> dict[str, Any]:
         """Every member by name, in the shape it is written in. Waits for the GPU."""

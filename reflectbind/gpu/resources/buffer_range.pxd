@@ -7,6 +7,13 @@ from reflectbind.layout.plan cimport Packing, Plan
 
 
 @cython.final
+cdef class BufferSet:
+    cdef tuple marker
+
+    cpdef int add(self, BufferRange buffer) except -1
+
+
+@cython.final
 cdef class BufferRange(DeviceChild):
     cdef readonly Storage storage
     cdef readonly uint64_t start, size
@@ -14,7 +21,11 @@ cdef class BufferRange(DeviceChild):
     cdef readonly Plan plan
     cdef public object kind, dtype, shape, row, history
     cdef object place_in_parent, slices, meshes, texel_views
+    cdef tuple markers
+    cdef void* older
+    cdef void* newer
     cdef object __weakref__
 
+    cdef int write_members(self, dict values) except -1
     cdef int store_members(self, dict values) except -1
     cdef int keep_pointees(self, object names, Packing packing) except -1

@@ -5,19 +5,53 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport UINT32_MAX
 from libc.string cimport memcpy, memset
 
-from reflectbind.descriptors.slots cimport Descriptors, Slot, describe_range
+from reflectbind.descriptors.slots cimport Descriptors, Facade, Slot, describe_range
 from reflectbind.gpu.resources.context cimport Context
 from reflectbind.gpu.resources.storage cimport BufferMemory, new_storage
 from reflectbind.layout.plan cimport Field, new_packing
 from reflectbind.vulkan.objects cimport Owner
 
-from weakref import WeakSet, ref
+from weakref import WeakSet
 
 from reflectbind.errors import BindError, plural
 from reflectbind.layout.names import merged
 
 
+cdef void* newest = NULL  # of the buffers that are in any BufferSet; each links to its neighbours
+
+
 @cython.final
+@cython.no_gc
+cdef class BufferSet:
+    """Buffers that it does not keep alive. Weak references would take memory, and slow the collector."""
+
+    def __init__(self):
+        self.marker = (object(),)
+
+    cpdef int add(self, BufferRange buffer) except -1:
+        global newest
+        if buffer.markers is None:
+            buffer.markers, buffer.older = self.marker, newest
+            if newest != NULL:
+                (<BufferRange>newest).newer = <void*>buffer
+            newest = <void*>buffer
+        elif self.marker[0] not in buffer.markers:
+            buffer.markers += self.marker
+        return 0
+
+    def buffers(self):
+        """Those that are alive."""
+        found = []
+        cdef void* at = newest
+        while at != NULL:  # nothing here can start a collection, which would change the links
+            if self.marker[0] in (<BufferRange>at).markers:
+                found.append(<object>at)
+            at = (<BufferRange>at).older
+        return found
+
+
+@cython.final
+@cython.no_gc
 cdef class BufferRange(DeviceChild):
     """A typed one has a `plan`. A raw one may know the `dtype` and `shape` of its array, or the dtype of a `row`.
 
@@ -34,6 +68,15 @@ cdef class BufferRange(DeviceChild):
             if parent.slices is None:
                 parent.slices = WeakSet()
             parent.slices.add(self)
+
+    def __dealloc__(self):
+        global newest
+        if self.older != NULL:
+            (<BufferRange>self.older).newer = self.newer
+        if self.newer != NULL:
+            (<BufferRange>self.newer).older = self.older
+        elif newest == <void*>self:
+            newest = self.older
 
     def __str__(self):
         name = "" if self.plan is None else f" {self.plan.path!r}"
@@ -107,15 +150,13 @@ cdef class BufferRange(DeviceChild):
         found.usages, found.movable = (self.storage.usage,), True
         describe_range(found, slot, memory.handle, memory.serial, offset, span)
         if self.plan is not None:
-            watch(slot.typed_buffers, self)
+            (<BufferSet?>slot.typed_buffers).add(self)
         if not memory.named:
             memory.name(slot.binding.name)
         self.remember(slot.id, found)
         return found
 
-    def write_members(self, mapping, dict members not None):
-        """Update some members of a typed buffer."""
-        cdef dict values = members if mapping is None else merged("write", mapping, members)
+    cdef int write_members(self, dict values) except -1:
         if self.closed:
             self.check_open()
         try:
@@ -123,6 +164,7 @@ cdef class BufferRange(DeviceChild):
         except BindError:
             if self.history is None or self.closed or not self.history.write_outdated(self, values):
                 raise
+        return 0
 
     cdef int store_members(self, dict values) except -1:
         cdef Plan plan = self.plan
@@ -190,13 +232,6 @@ cpdef int check_length(Plan plan, Py_ssize_t size, Py_ssize_t length) except -1:
     return 0
 
 
-cpdef int watch(set buffers, BufferRange buffer) except -1:
-    """Add a weak reference that takes itself out again."""
-    if ref(buffer) not in buffers:
-        buffers.add(ref(buffer, buffers.discard))
-    return 0
-
-
 cpdef BufferRange typed_range(Storage storage, Plan plan):
     """A whole Storage that holds a block."""
     cdef BufferRange buffer = BufferRange.__new__(BufferRange)
@@ -218,3 +253,11 @@ def make_block(Context context not None, Plan plan not None, dict values not Non
     if packing.pointees is not None:
         buffer.keep_pointees(values, packing)
     return buffer
+
+
+cdef class MemberWrites(Facade):
+    """The one method of the public TypedBuffer that a frame calls for every object."""
+
+    def write(self, mapping=None, /, **members):
+        """Update some members. Work recorded earlier sees the old values, and later work the new."""
+        (<BufferRange?>self.inner).write_members(members if mapping is None else merged("write", mapping, members))

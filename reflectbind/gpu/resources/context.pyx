@@ -16,6 +16,7 @@ cdef class Context:
         self.buffer_kind = self.objects.kind("Buffer")
 
 
+@cython.no_gc
 cdef class DeviceChild(Bindable):
     """The inside of a resource. Messages call it `noun`."""
 

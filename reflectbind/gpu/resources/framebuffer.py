@@ -3,6 +3,7 @@
 import struct
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from reflectbind.descriptors.slots import inner_of
@@ -18,6 +19,7 @@ from reflectbind.layout.values import as_numbers
 from reflectbind.vulkan.loader import vk
 
 Clears = tuple[bytes | None, ...] | None  # a VkClearValue or None for each colour, depth and stencil; or none at all
+_CLEAR_LAYOUTS = {"f": "<4f", "i": "<4i", "u": "<4I"}
 
 
 class Formats(NamedTuple):
@@ -27,6 +29,16 @@ class Formats(NamedTuple):
     depth: Format | None
     samples: int
     layers: int
+
+    def attachment_info(self) -> dict[str, Any]:
+        """The members that pipelines and secondary command buffers both state."""
+        depth = self.depth.vulkan if self.depth else vk.VK_FORMAT_UNDEFINED
+        return {
+            "colorAttachmentCount": len(self.colors),
+            "pColorAttachmentFormats": [format.vulkan for format in self.colors],
+            "depthAttachmentFormat": depth,
+            "stencilAttachmentFormat": depth if self.depth and self.depth.has_stencil else vk.VK_FORMAT_UNDEFINED,
+        }
 
 
 class Framebuffer(DeviceChild):
@@ -72,7 +84,6 @@ class Framebuffer(DeviceChild):
             self.formats,
             [image.memory for images in (*colors, depths) for image in images],
         )
-        self._last_clears: tuple[object, Clears] = None, None
 
     @property
     def images(self) -> list[ImageView]:
@@ -92,14 +103,10 @@ class Framebuffer(DeviceChild):
         """The values that a pass starts with."""
         if clear is None:
             return None
-        is_plain = type(clear) is tuple and {int, float}.issuperset(map(type, (*clear, clear_depth)))
-        if is_plain and self._last_clears[0] == (clear, clear_depth):
-            return self._last_clears[1]
         formats = self.formats.colors
         values = (*(_color(format, clear) for format in formats), _depth(clear_depth) if self.depth else None, None)
         if formats and all(format.scalar == "u1" and format.sampled == "f" for format in formats) and max(clear) > 1:
             raise BindError(f"clear takes colours from 0 to 1, not {clear!r}. Divide bytes by 255.")
-        self._last_clears = (clear, clear_depth) if is_plain else None, values
         return values
 
 
@@ -115,7 +122,7 @@ def _attachment(images: list[ImageView]) -> list[tuple[int, Subresources, int]]:
 
 
 def _depth(depth: object) -> bytes:
-    value = float(as_numbers(depth, "f4", (), "clear_depth"))
+    value = depth if type(depth) is float else float(as_numbers(depth, "f4", (), "clear_depth"))
     if not 0 <= value <= 1:
         raise BindError(f"clear_depth must be from 0 to 1, not {depth!r}.")
     return struct.pack("f12x", value)
@@ -124,5 +131,8 @@ def _depth(depth: object) -> bytes:
 def _color(format: Format, clear: Any) -> bytes:
     if hasattr(clear, "__len__") and len(clear) == 3:
         clear = [*clear, 1]
+    if type(clear) in (tuple, list):
+        with suppress(struct.error, OverflowError, TypeError):  # the usual case, without numpy
+            return struct.pack(_CLEAR_LAYOUTS[format.sampled], *clear)
     scalar = f"{format.sampled}4"
     return as_numbers(clear, scalar, (4,), f"clear, as (r, g, b, a) for format {format.name},").astype(scalar).tobytes()

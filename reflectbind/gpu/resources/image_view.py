@@ -1,6 +1,8 @@
 """The inside of an image: some levels and layers of an ImageMemory, and the host's copies to and from them."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,8 @@ from reflectbind.layout.values import Array
 from reflectbind.vulkan.loader import Handle, vk
 from reflectbind.vulkan.objects import Object
 
+_MOST_TRANSFERS = 6
+
 
 class ImageView(DeviceChild):
     """`shape` is that of the array of its first level, with the channels."""
@@ -28,6 +32,7 @@ class ImageView(DeviceChild):
         self.shape = (*memory.shape, memory.format.channels)
         # Shaders and the host see the depth of an image that also has stencil.
         self.aspect: int = self.format.aspects & ~vk.VK_IMAGE_ASPECT_STENCIL_BIT
+        self._transfers: dict[object, Transfer] = {}
 
     def __str__(self) -> str:
         return f"{self.noun}, {self.format.name} {self.shape}"
@@ -60,21 +65,35 @@ class ImageView(DeviceChild):
             raise BindError(f"This {self.noun} has shape {self.shape}, but was given {array.shape}.")
         self.upload(array)
 
-    def upload(self, array: Array) -> None:
+    def upload(self, array: Array, once: bool = False) -> None:
         """Replace the first level, and make the others from it."""
-        first, transfer = self.part.level(0), ImageTransfer(self.context.call)
-        buffer, offset = self.context.timeline.stage(array)
-        transfer.destination(first, discard=True)
-        transfer.add("vkCmdCopyBufferToImage", buffer, first.image, DESTINATION, 1, self._region(offset))
-        transfer.mipmaps(self.part, self.memory.filterable)
-        self.context.timeline.transfer(transfer.finish(), lasting=True)
+        place = self.context.timeline.stage(array)
+        transfer = self._copy_from(place) if once else self._transfer(ImageView._copy_from, place)
+        self.context.timeline.transfer(transfer, lasting=True)
 
     def read(self) -> Array:
         """The first level, once everything recorded so far has run."""
         self.check_open()
         data = np.empty(math.prod(self.shape[:-1]) * self.format.size, np.uint8)
-        self.context.timeline.read_back(data, self._copy_to)
+        self.context.timeline.read_back(data, partial(self._transfer, ImageView._copy_to))
         return data.view(self.format.scalar).reshape(self.shape)
+
+    def _transfer(self, build: Callable[..., Transfer], *arguments: object) -> Transfer:
+        """Building one costs more than a small copy, and frame memory offers the same few places again and again."""
+        key = build, arguments
+        if key not in self._transfers:
+            if len(self._transfers) >= _MOST_TRANSFERS:
+                self._transfers.clear()
+            self._transfers[key] = build(self, *arguments)
+        return self._transfers[key]
+
+    def _copy_from(self, place: tuple[Handle, int]) -> Transfer:
+        buffer, offset = place
+        first, transfer = self.part.level(0), ImageTransfer(self.context.call)
+        transfer.destination(first, discard=True)
+        transfer.add("vkCmdCopyBufferToImage", buffer, first.image, DESTINATION, 1, self._region(offset))
+        transfer.mipmaps(self.part, self.memory.filterable)
+        return transfer.finish()
 
     def _copy_to(self, place: tuple[Usage, Handle, int]) -> Transfer:
         usage, buffer, offset = place
@@ -93,7 +112,7 @@ def image_from(context: Context, role: Role, source: object, format: str | None,
     """An image that holds an array or a file."""
     array, chosen = pixels.pixels_of(source, kind, format)
     image = ImageView(ImageMemory(context, role, chosen, array.shape[:-1], kind, mipmaps))
-    image.upload(array)
+    image.upload(array, once=True)
     return image
 
 

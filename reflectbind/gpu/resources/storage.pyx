@@ -15,6 +15,9 @@ import numpy as np
 from reflectbind.gpu.timeline.transfers import BufferCopy, BufferFill
 from reflectbind.vulkan.loader import vk
 
+cdef extern from "Python.h":
+    void PyObject_GC_UnTrack(void* object)
+
 KINDS = (
     "TRANSFER_SRC", "TRANSFER_DST", "UNIFORM_TEXEL_BUFFER", "STORAGE_TEXEL_BUFFER", "UNIFORM_BUFFER", "STORAGE_BUFFER",
     "INDEX_BUFFER", "VERTEX_BUFFER", "INDIRECT_BUFFER", "SHADER_DEVICE_ADDRESS",
@@ -31,14 +34,15 @@ cdef class Backing(Owner):
     cdef int start(self, Context context, Usage usage) except -1:
         context.status.check()
         self.context, self.usage = context, usage
-        self.objects, self.use, self.owned = context.objects, usage, []
+        self.objects, self.use = context.objects, usage
         return 0
 
     cdef Allocation take_memory(self, Object made, VkMemoryRequirements* needs, bint for_image):
         self.object, self.handle, self.serial = made, made.handle, made.serial
-        self.owned.append(made)
+        self.owned = [made]
         cdef Allocation allocation = self.context.timeline.allocate(needs, for_image)
-        self.owned.insert(0, allocation)  # so that it goes back after the object that uses it
+        self.owned = [allocation, made]  # so that it goes back after the object that uses it
+        PyObject_GC_UnTrack(<void*>self.owned)  # what it holds never refers back
         return allocation
 
     def make_image(self, dict info):
@@ -107,6 +111,7 @@ cdef BufferMemory new_memory(Context context, object size, Usage usage):
 
 
 @cython.final
+@cython.no_gc
 cdef class Storage:
     """A range of a BufferMemory whose use is tracked on its own: all of it, or one row.
 

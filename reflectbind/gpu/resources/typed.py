@@ -1,13 +1,11 @@
 """Making typed buffers from a block of a shader."""
 
 from collections.abc import Mapping
-from typing import Any
-from weakref import ref
 
 import numpy as np
 
 from reflectbind.errors import BindError
-from reflectbind.gpu.resources.buffer_range import BufferRange, make_block, typed_range, watch
+from reflectbind.gpu.resources.buffer_range import BufferRange, BufferSet, make_block, typed_range
 from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.storage import make_rows
 from reflectbind.layout.bindings import Binding, is_block, label, members_for, summary
@@ -18,9 +16,9 @@ from reflectbind.layout.values import length_of
 
 
 class BlockMaker:
-    """Makes buffers laid out as the block that `key` names, and adds weak references to them to `made`."""
+    """Makes buffers laid out as the block that `key` names, and adds them to `made`."""
 
-    def __init__(self, context: Context, binding: Binding, key: Key, made: set[ref[Any]]) -> None:
+    def __init__(self, context: Context, binding: Binding, key: Key, made: BufferSet) -> None:
         if not is_block(binding):
             raise BindError(f"{label(binding)} is a {summary(binding)[1]}, not a uniform or storage block.")
         self._context, self.binding, self._key, self._made = context, binding, key, made
@@ -38,7 +36,7 @@ class BlockMaker:
                 )
             members = merged("buffer", mapping, members)
         buffer = make_block(self._context, self.plan, members)
-        watch(self._made, buffer)
+        self._made.add(buffer)
         return buffer
 
     def rows(self, values: object) -> list[BufferRange]:
@@ -54,7 +52,7 @@ class BlockMaker:
         packing.into_rows(plan, data, values)
         buffers = [typed_range(storage, plan) for storage in make_rows(context, data, plan.size)]
         for buffer in buffers:
-            watch(self._made, buffer)
+            self._made.add(buffer)
         if buffers:
             memory = buffers[0].storage.memory
             memory.name(plan.path)

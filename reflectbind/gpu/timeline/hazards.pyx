@@ -18,6 +18,7 @@ cdef uint32_t WRITES = (
 
 
 @cython.final
+@cython.no_gc
 cdef class Usage(Use):
     """When some memory was last read and written, and by which stages. One with `parts` stands for all of those.
 

@@ -50,12 +50,14 @@ cdef class Queue:
         self.landing = Arena(objects, usage, COPY_ALIGNMENT, cached)
 
     cdef Frame frame(self):
-        """The open frame. Opening one waits for the submission that last used it."""
+        """The open frame. The one used last is taken again if it is free; otherwise this waits for the oldest."""
         cdef Frame frame
         if self.open is None:
-            frame = self.frames[0]
-            self.wait(frame.last_submission)
-            self.frames.append(self.frames.pop(0))
+            frame = self.frames[FRAME_COUNT - 1]
+            if frame.dirty:
+                frame = self.frames[0]
+                self.wait(frame.last_submission)
+                self.frames.append(self.frames.pop(0))
             self.open, frame.dirty = frame, True
         return self.open
 
@@ -142,8 +144,10 @@ cdef class Queue:
     cdef int retire(self, Frame frame) except -1:
         self.calls.check("vkResetCommandPool", self.calls.vkResetCommandPool(self.calls.device, frame.pool, 0))
         frame.buffers_used, frame.dirty = 0, False
-        frame.dictionaries.recycle()
-        frame.staging.recycle()
+        for frame in self.frames:
+            if not frame.dirty:  # one that lies idle must give its memory back too
+                frame.dictionaries.recycle()
+                frame.staging.recycle()
         if not self.landing.taken_bytes:
             self.landing.recycle()
         return 0

@@ -9,6 +9,7 @@ cdef enum:  # the mode of a pass; they combine
     RENDERING = 1
     MULTIVIEW = 2
     READ_ONLY_DEPTH = 4
+    SECONDARY = 8  # its draws are in a secondary command buffer
 
 
 @cython.final

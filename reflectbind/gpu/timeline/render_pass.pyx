@@ -93,6 +93,8 @@ cdef class RenderPass:
         memset(&info, 0, sizeof(info))
         info.sType, info.renderArea = vk.TYPE_RENDERING_INFO, vk.VkRect2D(0, 0, self.width, self.height)
         info.layerCount = self.layers
+        if mode & SECONDARY:
+            info.flags = vk.RENDERING_CONTENTS_SECONDARY
         if mode & MULTIVIEW:
             info.viewMask = (<size_t>1 << self.layers) - 1
         info.colorAttachmentCount, info.pColorAttachments = self.color_count, self.attachments

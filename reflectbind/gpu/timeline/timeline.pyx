@@ -9,7 +9,7 @@ from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.string cimport memcpy
 
 from reflectbind.descriptors.arena cimport Arena
-from reflectbind.gpu.timeline.render_pass cimport READ_ONLY_DEPTH, RENDERING
+from reflectbind.gpu.timeline.render_pass cimport READ_ONLY_DEPTH, RENDERING, SECONDARY
 from reflectbind.gpu.timeline.transfers cimport new_upload
 from reflectbind.vulkan.types cimport STAGE_TRANSFER
 
@@ -155,8 +155,9 @@ cdef class Timeline:
         self.hazards.step += 1
         self.render_pass.begin(self.calls, self.commands, self.hazards, mode, self.clears)
         self.mode, self.clears = mode, None
-        self.calls.vkCmdSetViewport(self.commands, 0, 1, &self.viewport)
-        self.calls.vkCmdSetScissor(self.commands, 0, 1, &self.scissor)
+        if not mode & SECONDARY:
+            self.calls.vkCmdSetViewport(self.commands, 0, 1, &self.viewport)
+            self.calls.vkCmdSetScissor(self.commands, 0, 1, &self.scissor)
         return self.notify("enter_rendering")
 
     cpdef int suspend(self) except -1:
@@ -259,7 +260,6 @@ cdef class Timeline:
             landing.recycle()
         self.queue.frame()
         cdef Py_ssize_t offset = landing.take(result.shape[0])
-        self.landing = Usage()
         self.transfer(make_transfer((self.landing, landing.chunk.buffer, offset)), False)
         self.finish(self.landing)
         memcpy(&result[0], landing.chunk.base + offset, result.shape[0])

@@ -158,3 +158,49 @@ def test_bundles_out_of_place(gpu):
                 cmd.replay(dispatches)
             cmd.replay(draws)
     assert solid(target.read()) == (255,) * 4
+
+
+def test_many_draws_are_baked_and_stay_right(faults, driver, write):
+    faults.intercept["vkCmdDraw"] = lambda draw, *arguments: draw(*arguments)
+    ports = "layout(location=0) in vec2 uv; layout(location=0) out vec4 o;"
+    text = glsl(SUM + ports + "void main() { o = vec4(a, d, texelFetch(t, ivec2(0), 0).x, k); }")
+    with rb.Device(validation=True) as gpu:
+        pipeline = gpu.pipeline(SCREEN, write("a.frag", text), blend="add", watch=True)
+        doubler = gpu.pipeline(comp("layout(binding=0) buffer A { float a; }; void main() { a *= 2; }"))
+        buffer, texture = pipeline.buffer("A"), gpu.target(1, 1, "r32f")
+        targets = [gpu.target(1, 1, "rgba32f"), gpu.target(2, 1, "rgba32f", depth=False)]
+        with gpu.bundle() as bundle:
+            bundle.use(pipeline)
+            bundle.bind(A=buffer, t=texture)
+            bundle.draw_each(3, k=np.arange(300) % 2, D={"d": np.arange(300)})
+
+        def frame(n, target):
+            faults.calls.clear()
+            with gpu.record() as cmd:
+                buffer.write(a=n)
+                cmd.use(doubler)
+                cmd.bind(A=buffer)
+                cmd.dispatch(1)
+                with cmd.render(texture, (n + 1, 0, 0, 0)):
+                    pass
+                with cmd.render(target, (0, 0, 0, 0)):
+                    cmd.use(pipeline)
+                    cmd.bind(D={"d": 1}, t=texture)
+                    cmd.push(k=1000)
+                    cmd.draw(3)
+                    cmd.replay(bundle)
+                    cmd.draw(3)
+            return solid(target.read()), faults.count("vkCmdDraw")
+
+        for n in range(8):
+            assert frame(n, targets[n % 2]) == ((604 * n, 44852, 302 * (n + 1), 2150), 302 if n < 4 else 2)
+        write("a.frag", text.replace("a, d,", "-a, d,"))
+        assert [frame(1, targets[0]) for _ in range(4)][::3] == [((-604, 44852, 604, 2150), n) for n in (302, 2)]
+        for _ in range(3):
+            with gpu.record() as cmd, cmd.render(texture), refused("samples the target"):
+                cmd.replay(bundle)
+        bundle = None
+        gc.collect()
+        gpu.wait()
+        gpu.wait()
+        assert gpu.stats()["descriptor_sets"] < 1100  # the two frames' own

@@ -1,10 +1,11 @@
 """Program order, barriers and lifetime."""
 
 import gc
+from contextlib import suppress
 
 import numpy as np
 import pytest
-from kit import SHADERS, comp, dispatch, paint, painter, probe, refused, solid
+from kit import SHADERS, comp, dispatch, paint, painter, probe, refused, solid, vert
 
 import reflectbind as rb
 from reflectbind.vulkan.loader import vk
@@ -235,3 +236,49 @@ def test_an_address_first_taken_in_the_middle_of_a_pass_gets_its_barrier(barrier
             source & vk.VK_PIPELINE_STAGE_COMPUTE_SHADER_BIT and destination & vk.VK_PIPELINE_STAGE_FRAGMENT_SHADER_BIT
         )
     assert solid(target.read()) == (6,)
+
+
+@pytest.mark.parametrize("dynamic", [(), ["Paint"]])
+@pytest.mark.parametrize("ending", ["submit", "discard", "read", "vertices", "address"])
+def test_writing_a_block_between_draws_does_not_split_the_pass(faults, driver, dynamic, ending):
+    faults.intercept["vkCmdBeginRendering"] = lambda begin, *arguments: begin(*arguments)
+    with rb.Device(validation=True) as gpu:
+        declarations = "layout(binding=0) uniform Paint { vec4 color; vec4 kept; };"
+        pipeline = painter(gpu, declarations, "color + kept", blend="add", dynamic=dynamic)
+        source = "layout(location=0) in vec4 at; void main() { gl_Position = at; gl_PointSize = 1; }"
+        rows, target = pipeline.buffers("Paint", [{"kept": (0, 0, 0, 1)}] * 3), gpu.target(1, 1, "rgba16f")
+        with suppress(ZeroDivisionError), gpu.record() as cmd, cmd.render(target, (0, 0, 0, 0)):
+            cmd.use(pipeline)
+            cmd.bind(Paint=rows[1])
+            for n in range(1, 5):
+                rows[1].write(color=(n, 0, 0, 0))
+                cmd.draw(3)
+            assert faults.count("vkCmdBeginRendering") == 1
+            rows[1].write(color=(0, 7, 0, 0))
+            if ending == "discard":
+                raise ZeroDivisionError
+            if ending == "read":
+                assert rows[1].read()["color"][1] == 7
+            elif ending == "address":
+                assert rows[1].address
+            elif ending == "vertices":
+                cmd.use(gpu.pipeline(vert(source), topology="points"))
+                cmd.draw(gpu.mesh({"at": rows[1].raw}))
+                cmd.use(pipeline)
+            cmd.draw(3)
+        assert solid(target.read()) == ((0, 0, 0, 0) if ending == "discard" else (10, 7, 0, 5))
+        assert [row.read()["color"][1] for row in rows] == [0, 7, 0]
+
+
+def test_a_block_that_the_gpu_wrote_keeps_that_when_it_is_written_between_draws(gpu):
+    block = "layout(binding=0) {} Paint {{ vec4 color; vec4 kept; }};"
+    pipeline, target = painter(gpu, block.format("uniform"), "color + kept", blend="add"), gpu.target(1, 1, "r16f")
+    buffer = pipeline.buffer("Paint")
+    dispatch(gpu, gpu.pipeline(comp(block.format("buffer") + "void main() { kept.x = 100; }")), Paint=buffer)
+    with gpu.record() as cmd, cmd.render(target):
+        cmd.use(pipeline)
+        cmd.bind(Paint=buffer)
+        for n in (1, 2):
+            cmd.draw(3)
+            buffer.write(color=[n] * 4)
+    assert target.read().item() == 201
