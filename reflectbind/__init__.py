@@ -11,9 +11,11 @@ from reflectbind.shader.source import Source
 
 __version__ = "0.1.0"
 __all__ = [
+    "Attribute",
     "BindError",
     "Binder",
     "Binding",
+    "Blend",
     "Buffer",
     "Commands",
     "CompileError",
@@ -29,6 +31,7 @@ __all__ = [
     "ReflectError",
     "Sampler",
     "Source",
+    "Stencil",
     "Target",
     "TypedBuffer",
     "Window",
@@ -39,7 +42,10 @@ if _typing.TYPE_CHECKING:
     from reflectbind.descriptors.binder import Binder
     from reflectbind.gpu.commands.commands import Commands
     from reflectbind.gpu.device import Device
+    from reflectbind.gpu.pipelines.blend import Blend
     from reflectbind.gpu.pipelines.pipeline import Pipeline
+    from reflectbind.gpu.pipelines.stencil import Stencil
+    from reflectbind.gpu.resources.attribute import Attribute
     from reflectbind.gpu.resources.buffer import Buffer, TypedBuffer
     from reflectbind.gpu.resources.image import Image
     from reflectbind.gpu.resources.mesh import Mesh
@@ -49,6 +55,9 @@ if _typing.TYPE_CHECKING:
 else:
     # Imported on first use, so that reflection needs neither Vulkan nor numpy.
     _LAZY = {
+        "Attribute": "gpu.resources.attribute",
+        "Blend": "gpu.pipelines.blend",
+        "Stencil": "gpu.pipelines.stencil",
         "Binder": "descriptors.binder",
         "Buffer": "gpu.resources.buffer",
         "Commands": "gpu.commands.commands",

@@ -1,6 +1,7 @@
 """The exceptions, and the helpers that word them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -87,6 +88,34 @@ def whole_number(what: str, given: object, least: int = 0, most: int = 2**32 - 1
     except TypeError:  # arrays have __index__ too
         pass
     raise BindError(f"{what} must be a whole number from {least} to {most}, not {given!r}.")
+
+
+def real_number(what: str, given: object, least: float = -3e38, most: float = 3e38) -> float:
+    """`given` as a float within bounds, or an error that states them."""
+    if isinstance(given, Real) and least <= float(given) <= most:
+        return float(given)
+    bounds = f" from {least:g} to {most:g}" if least > -3e38 else ""
+    raise BindError(f"{what} must be a number{bounds}, not {given!r}.")
+
+
+def several(what: str, given: Any, *counts: int) -> tuple[Any, ...]:
+    """`given` as a tuple of one of these lengths. `what` says what it takes."""
+    is_flat = hasattr(given, "__len__") and not isinstance(given, str | Mapping) and getattr(given, "ndim", 1) == 1
+    if is_flat and len(given) in counts:
+        return tuple(given)
+    raise BindError(f"{what}, not {given!r}.")
+
+
+def is_switch(given: object) -> bool:
+    """Whether a value plainly means on or off. numpy's bools and integers do."""
+    return given is None or (not hasattr(given, "__len__") and given in (0, 1))
+
+
+def switch(option: str, given: object) -> bool:
+    """An option that is on or off."""
+    if not is_switch(given):
+        raise BindError(f"{option} must be True or False, not {given!r}.")
+    return bool(given)
 
 
 def plural(count: int, noun: str) -> str:

@@ -1,9 +1,9 @@
-"""Answering a wrongly guessed argument with the call's real form."""
+"""The signatures of public calls: their defaults, and the answer to a wrongly guessed argument."""
 
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar, cast
 
 from reflectbind.errors import BindError, did_you_mean
 
@@ -40,3 +40,23 @@ def names_its_options(method: Callable[P, T]) -> Callable[P, T]:
         return method(*arguments, **keywords)
 
     return call
+
+
+class Default:
+    """Stands for an argument that was not given, where that differs from giving its usual value."""
+
+    def __init__(self, usual: object) -> None:
+        self.usual = usual
+
+    def __repr__(self) -> str:
+        return repr(self.usual)
+
+
+def default(usual: T) -> T:
+    """A Default, which type checkers take for its usual value."""
+    return cast(T, Default(usual))
+
+
+def usual(given: T) -> T:
+    """An argument as given, or else the usual value of its Default."""
+    return cast(T, given.usual) if isinstance(given, Default) else given

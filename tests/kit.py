@@ -74,6 +74,30 @@ def inside(gpu):
     return gpu._device
 
 
+def points(gpu, *, count=8, **options):
+    """A pipeline that lights pixel `x` of a target `count` wide, adding (1, instance, vertex index)."""
+    source = vert(f"""layout(location=0) in float x; layout(location=0) out vec3 tint; void main() {{
+        gl_Position = vec4((x + 0.5) * 2 / {count} - 1, 0, 0, 1); gl_PointSize = 1;
+        tint = vec3(1, gl_InstanceIndex, gl_VertexIndex); }}""")
+    return gpu.pipeline(source, SHADERS / "tint.frag", topology="points", blend="add", **options)
+
+
+def vertex_input(gpu, type, data, shown="vec4(a)", indices=None):
+    """What a vertex shader reads for the last vertex's input `a`; -9 if nothing is drawn."""
+    ports = "layout(location=0) flat {} vec4 seen;"
+    body = f"""layout(location=0) in {type} a;
+        void main() {{ seen = {shown}; gl_PointSize = 1; gl_Position = vec4(0, 0, 0, 1); }}"""
+    fragment = frag(ports.format("in") + "layout(location=0) out vec4 o; void main() { o = seen; }")
+    pipeline, target = (
+        gpu.pipeline(vert(ports.format("out") + body), fragment, topology="points"),
+        gpu.target(1, 1, "rgba32f"),
+    )
+    with gpu.record() as cmd, cmd.render(target, (-9, -9, -9, -9)):
+        cmd.use(pipeline)
+        cmd.draw(gpu.mesh({"a": data}, indices))
+    return target.read()[0, 0].tolist()
+
+
 def solid(pixels):
     """The one colour of a picture."""
     (color,) = np.unique(pixels.reshape(-1, pixels.shape[-1]), axis=0)

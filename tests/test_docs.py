@@ -68,7 +68,7 @@ def test_links(page):
 
 def test_the_references_signatures_are_the_real_ones():
     owners = {"rb": [rb], "gpu": [rb.Device], "cmd": [rb.Commands], "buffer": [rb.Buffer, rb.TypedBuffer]}
-    shown = re.findall(r"`(\w+)\.(\w+)(\(.*?\))`", (ROOT / "docs" / "api.md").read_text())
+    shown = re.findall(r"`(?!numpy)(\w+)\.(\w+)(\(.*?\))`", (ROOT / "docs" / "api.md").read_text())
     for label, name, signature in shown:
         real = []
         for owner in owners.get(label) or [getattr(rb, label.title())]:

@@ -87,7 +87,9 @@ def test_errors_give_the_fix(gpu):
 
 
 def test_a_guessed_argument_shows_the_real_ones(gpu):
-    with refused("'msaa'", "(width, height, format='rgba8', depth=True, *, samples=1)", error=TypeError):
+    with refused(
+        "'msaa'", "(width=None, height=None, format='rgba8', depth=True, *, samples=1, colors=None)", error=TypeError
+    ):
         gpu.target(8, 8, msaa=4)
     with gpu.record() as cmd, refused("'clear_color'", "clear=(0, 0, 0, 1)", error=TypeError):
         cmd.render(None, clear_color=(0, 0, 0))

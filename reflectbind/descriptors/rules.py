@@ -29,10 +29,10 @@ from reflectbind.layout.bindings import (
     is_array,
     is_block,
     is_dynamic,
-    is_open_ended,
     is_unbounded,
     label,
     members_for,
+    range_limit,
     summary,
     views_of,
 )
@@ -43,6 +43,7 @@ from reflectbind.layout.packing import unpack
 from reflectbind.layout.plan import Packing, Plan
 from reflectbind.layout.program import LinkedProgram, sets
 from reflectbind.layout.push import push_ranges, push_updates
+from reflectbind.layout.values import only_member
 from reflectbind.shader.model import brackets, stage_flags
 from reflectbind.vulkan.loader import vk
 
@@ -95,8 +96,10 @@ class ProgramTable(Table):
         users = [s.stage for s in shaders if any(d.used and (d.set, d.binding) == place for d in s.declarations)]
         writes = any(declaration.written for declaration in declarations_of(binding))
         slot = Slot(binding, synonyms(self.program.bindings, place), writes, pipeline_stages(users), first_offset)
-        if binding.size and len(views_of(binding)) == 1 and not (writes or is_open_ended(binding) or is_array(binding)):
-            slot.plan = self._plan(slot, None)
+        if binding.members and len(views_of(binding)) == 1 and not (writes or is_array(binding)):
+            slot.plan, slot.largest = self._plan(slot, None), getattr(self._limits, range_limit(binding))
+            if len(binding.members) == 1 and binding.members[0].scalar not in ("", "u8"):
+                slot.only_member = binding.members[0].name
         return slot
 
     def _plan(self, slot: Slot, key: Key | None) -> Plan:
@@ -158,12 +161,14 @@ class ProgramTable(Table):
 
     def _describe_one(self, state: BindState, slot: Slot, key: Key | None, value: object) -> Descriptors:
         binding = slot.binding
+        if is_block(binding) and is_plain_value(value, handles=slot.known is not None):
+            value = only_member(label(binding), members_for(binding, key), value)
         if not (is_block(binding) and isinstance(value, Mapping | Snapshot)):
             return self._resources.describe(slot, thaw(value) if isinstance(value, Snapshot) else value)
         if slot.writes:
             raise BindError(
-                f"The shader writes {label(binding)}, and what it wrote to a dictionary would be lost. "
-                "Bind a buffer from pipeline.buffer()."
+                f"The shader writes {label(binding)}, and what it wrote to a dictionary or an array would be lost. "
+                "Bind a buffer from pipeline.buffer(), or use pipeline.run()."
             )
         plan = self._plan(slot, key)
         if isinstance(value, Snapshot):
@@ -208,6 +213,19 @@ class ProgramTable(Table):
             f"{self.program.title} uses {', '.join(row[0] for row in rows)}, which has no value. "
             f"Call {verb}({call}) first.{columns(rows)}"
         )
+
+
+def is_plain_value(value: object, handles: bool = False) -> bool:
+    """Whether it is numbers or rows of members, not a resource. With `handles`, integers and tuples are those."""
+    if isinstance(value, Facade | Mapping | Snapshot):
+        return False
+    if isinstance(value, list) or (isinstance(value, tuple) and not handles):
+        return not any(isinstance(item, Facade) for item in value[:1])
+    return hasattr(value, "__array__") or (not handles and (isinstance(value, int | float | range) or _is_glm(value)))
+
+
+def _is_glm(value: object) -> bool:
+    return type(value).__module__.endswith("glm")
 
 
 def thaw(snapshot: Snapshot) -> dict[str, Any]:

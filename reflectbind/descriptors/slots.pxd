@@ -50,6 +50,8 @@ cdef class Slot:
     cdef readonly bint writes
     cdef readonly uint32_t stages
     cdef public Plan plan
+    cdef public object only_member
+    cdef public Py_ssize_t largest
     cdef public dict known, accepted
     cdef public object typed_buffers
     cdef object key, signature, incoming

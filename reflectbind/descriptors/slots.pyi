@@ -54,6 +54,8 @@ class Slot:
     writes: bool
     stages: int
     plan: Plan | None
+    only_member: str | None
+    largest: int
     known: dict[object, Descriptors] | None
     accepted: dict[object, tuple[int, int]]
     typed_buffers: Any

@@ -96,8 +96,9 @@ cdef class Snapshot(Descriptors):
 cdef class Slot:
     """A binding, and what is bound to it. `key` is the name it was bound under since the last save.
 
-    With a `plan`, dictionaries are packed without asking. `accepted` has the kinds of buffer that passed the
-    checks, each with the bytes that the shader sees of it, and `typed_buffers` the typed ones bound.
+    With a `plan`, dictionaries of up to `largest` bytes are packed without asking, as are the values of an
+    `only_member`. `accepted` has the kinds of buffer that passed the checks,
+    each with the bytes that the shader sees of it, and `typed_buffers` the typed ones bound.
     """
 
     def __init__(self, binding, tuple spellings, bint writes, uint32_t stages, Py_ssize_t first_offset):

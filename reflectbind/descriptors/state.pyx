@@ -212,6 +212,8 @@ cdef class BindState:
                 found = value
                 if snapshot.recording != self.recording:  # it comes from a bundle
                     found = self.place(slot, snapshot.plan, snapshot.data, snapshot.pointees)
+        elif slot.only_member is not None and slot.known is None:
+            found = self.pack(slot, {slot.only_member: value}) if value is not absent else None
         elif slot.known is not None:
             try:
                 found = slot.known.get(value)
@@ -229,8 +231,11 @@ cdef class BindState:
     cdef Snapshot pack(self, Slot slot, dict values):
         """A dictionary in frame memory, or None if there is something for the table to say about it."""
         cdef Table table = self.table
-        cdef bytes data = PyBytes_FromStringAndSize(NULL, max(slot.size, slot.plan.size))
-        cdef Packing packing = new_packing(table.addresses, 0)
+        cdef Py_ssize_t length = slot.plan.length_given(values), size = max(slot.size, slot.plan.size_for(length))
+        if slot.plan.tail is not None and (not length or size > slot.largest):
+            return None
+        cdef bytes data = PyBytes_FromStringAndSize(NULL, size)
+        cdef Packing packing = new_packing(table.addresses, length)
         memset(PyBytes_AS_STRING(data), 0, PyBytes_GET_SIZE(data))
         try:
             packing.store_block(slot.plan, PyBytes_AS_STRING(data), values)

@@ -1,33 +1,40 @@
 """The public Device, which puts the rest together."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
+from types import MappingProxyType
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from reflectbind.errors import BindError, DeviceError, whole_number
+from reflectbind.errors import BindError, DeviceError, switch
 from reflectbind.gpu.commands.bundle import BundleBlock
 from reflectbind.gpu.commands.commands import Commands, commands_for
 from reflectbind.gpu.commands.front import RecordingBlock
 from reflectbind.gpu.commands.rules import Rules
+from reflectbind.gpu.commands.run import run
 from reflectbind.gpu.driver.device import LogicalDevice
-from reflectbind.gpu.pipelines.fixed_state import BlendName, Cull, FixedState, Topology
+from reflectbind.gpu.pipelines.blend import Blend, BlendName
+from reflectbind.gpu.pipelines.fixed_state import Cull, FixedState, Front, Polygon, Topology
 from reflectbind.gpu.pipelines.pipeline import Pipeline
 from reflectbind.gpu.pipelines.state import Pipelines, PipelineState
+from reflectbind.gpu.pipelines.stencil import Stencil
 from reflectbind.gpu.reload.reloader import Reloader
 from reflectbind.gpu.resources import raw
+from reflectbind.gpu.resources.attribute import Attribute
 from reflectbind.gpu.resources.buffer import Buffer, TypedBuffer
 from reflectbind.gpu.resources.context import Context
-from reflectbind.gpu.resources.formats import ColorFormat
-from reflectbind.gpu.resources.framebuffer import Framebuffer
+from reflectbind.gpu.resources.formats import ColorFormat, DepthFormat
+from reflectbind.gpu.resources.framebuffer import framebuffer_over, new_framebuffer
 from reflectbind.gpu.resources.image import Image
-from reflectbind.gpu.resources.image_view import image_from, storage_image
+from reflectbind.gpu.resources.image_io import image_from
+from reflectbind.gpu.resources.image_view import blank_storage_image
 from reflectbind.gpu.resources.mesh import Mesh
 from reflectbind.gpu.resources.pixels import ImageKind, Pixels
-from reflectbind.gpu.resources.sampler import Comparison, Filter, Sampler, SamplerState, Wrap
+from reflectbind.gpu.resources.sampler import Border, Comparison, Filter, Sampler, SamplerState, Wrap
 from reflectbind.gpu.resources.target import Target
 from reflectbind.gpu.resources.vertex_data import VertexData
 from reflectbind.gpu.window.window import Window
@@ -36,10 +43,12 @@ from reflectbind.layout.values import Array
 from reflectbind.program import Program, load
 from reflectbind.shader.compiler import TargetEnvironment
 from reflectbind.shader.source import Source, StrPath
-from reflectbind.signatures import names_its_options, shows_signature
+from reflectbind.signatures import Default, default, names_its_options, shows_signature, usual
 
-Attributes = Mapping[Any, ArrayLike | Buffer | TypedBuffer] | Array
+Attributes = Mapping[Any, ArrayLike | Buffer | TypedBuffer | Attribute] | Array
+Blending = Blend | BlendName | bool | None
 
+_LOAD_OPTIONS = load.__kwdefaults__ or {}
 _COUNTED = {
     "buffers": "Buffer",
     "images": "Image",
@@ -56,17 +65,22 @@ class Device:
     """The best Vulkan 1.3 device, or the one whose name contains `name` (or REFLECTBIND_DEVICE).
 
     With `validation`, Khronos and synchronization validation are on, and their errors are raised as
-    DeviceError. Use a device from the thread that opened it.
+    DeviceError. With `printf`, debugPrintfEXT prints to standard output, or a callable gets each line.
+    Use a device from the thread that opened it.
     """
 
-    def __init__(self, name: str | None = None, validation: bool = False) -> None:
-        self._device = LogicalDevice(name or os.environ.get("REFLECTBIND_DEVICE"), validation)
+    def __init__(
+        self, name: str | None = None, validation: bool = False, printf: bool | Callable[[str], object] = False
+    ) -> None:
+        printer = printf if callable(printf) else print if switch("printf", printf) else None
+        self._device = LogicalDevice(name or os.environ.get("REFLECTBIND_DEVICE"), validation, printer)
         try:
             self._context = Context(self._device)
             self._pipelines = Pipelines(self._context)
             self._pipelines.hook = self._reloader = Reloader(self._pipelines)
             self._rules = Rules(self._pipelines)
             self._record = partial(RecordingBlock, self._context.timeline, self._rules, commands_for)
+            self._pipelines.run = partial(run, self._record)
         except BaseException:
             self._device.close()
             raise
@@ -81,16 +95,33 @@ class Device:
         """The Vulkan features and extensions that are on, under Vulkan's names."""
         return frozenset(self._device.features.names)
 
+    @property
+    def limits(self) -> Mapping[str, Any]:
+        """The members of VkPhysicalDeviceLimits, such as 'maxPushConstantsSize'. Arrays are tuples."""
+        limits = self._device.limits
+        values = {name: getattr(limits, name) for name in dir(limits)}
+        return MappingProxyType({name: v if isinstance(v, int | float) else tuple(v) for name, v in values.items()})
+
     @names_its_options
     def pipeline(
         self,
         *stages: StrPath | Source | Program,
         topology: Topology | None = None,
         cull: Cull | None = None,
-        blend: BlendName | bool | None = None,
+        blend: Blending | Sequence[Blending] = None,
         depth: Comparison | bool | None = True,
         depth_write: bool = True,
         patch_size: int = 3,
+        polygon: Polygon = "fill",
+        line_width: float = 1,
+        front: Front = "ccw",
+        restart: bool = False,
+        depth_bias: tuple[float, float] | None = None,
+        depth_clamp: bool = False,
+        alpha_to_coverage: bool = False,
+        sample_shading: bool = False,
+        color_write: str = "rgba",
+        stencil: Stencil | tuple[Stencil, Stencil] | None = None,
         watch: bool = False,
         defines: Mapping[str, object] | None = None,
         include: Iterable[StrPath] | StrPath = (),
@@ -106,11 +137,12 @@ class Device:
         The options from `defines` on are those of `rb.load`. With `watch`, saving one of its files reloads it at
         the start of the next recording.
         """
+        options = dict(locals())
         self._context.status.check()
-        state = FixedState.of(topology, cull, blend, depth, depth_write, patch_size)
-        options: dict[str, Any] = {"defines": defines, "include": include, "constants": constants, "dynamic": dynamic}
-        options |= {"counts": counts, "optimize": optimize, "target": target, "entry_point": entry_point}
-        pipeline = PipelineState(self._pipelines, _program(stages, options), state)
+        state = FixedState(options)
+        pipeline = PipelineState(
+            self._pipelines, _program(stages, {name: options[name] for name in _LOAD_OPTIONS}), state
+        )
         if watch:
             self._reloader.watch(pipeline)
         return Pipeline(pipeline)
@@ -143,46 +175,75 @@ class Device:
         self,
         source: Pixels | int | None = None,
         height: int | None = None,
-        format: ColorFormat | None = None,
+        format: ColorFormat | DepthFormat | None = None,
         *,
         width: int | None = None,
         kind: ImageKind = "2d",
         layers: int | None = None,
+        mipmaps: bool = False,
+        samples: int = 1,
     ) -> Image:
-        """A storage image, which can also be sampled.
+        """An image that shaders can write, if its format allows; it can also be sampled and drawn to.
 
         `image(800, 600)` and `image(width=800, height=600)` hold zeros; `image(source)` holds an array or a file.
         `layers` is also the depth of a 3D image.
         """
-        if (source is None) == (width is None):
+        mipmaps = switch("mipmaps", mipmaps)
+        if isinstance(source, int | np.integer) and width is None:
+            width, source = int(source), None
+        if source is None and width is not None:
+            size = {"width": width, "height": height, "layers": layers}
+            return Image(blank_storage_image(self._context, size, format, kind, mipmaps, samples))
+        if (width, height, layers) != (None,) * 3 or source is None:
             raise BindError("An image takes either a width and a height, or an array or file that has its own size.")
-        given = source if width is None else whole_number("The width of an image", width, 1)
-        return Image(storage_image(self._context, given, height, format, kind, layers))
+        if samples != 1:
+            raise BindError(
+                "A multisampled image cannot be made from an array or a file. Give it a size, and draw to it."
+            )
+        return Image(image_from(self._context, "storage image", source, format, kind, mipmaps))
 
     @shows_signature
     def sampler(
         self,
         filter: Filter = "linear",
-        wrap: Wrap = "repeat",
+        wrap: Wrap | Sequence[Wrap] = "repeat",
         *,
         compare: Comparison | None = None,
         anisotropy: int = 1,
+        magnify: Filter | None = None,
+        mip_filter: Filter | None = None,
+        border: Border | None = None,
+        lod: tuple[float, float | None] = (0, None),
+        lod_bias: float = 0,
     ) -> Sampler:
-        """A sampler, to bind as `(texture, sampler)` or on its own. A shadow sampler needs `compare`."""
-        return Sampler(SamplerState(self._context, filter, wrap, compare, anisotropy))
+        """A sampler, to bind as `(texture, sampler)` or on its own. A shadow sampler needs `compare`.
+
+        `wrap` may be one per axis. `magnify` and `mip_filter` default to `filter`, and `lod` bounds the mip levels.
+        """
+        options = compare, anisotropy, magnify, mip_filter, border, lod, lod_bias
+        return Sampler(SamplerState(self._context, filter, wrap, *options))
 
     @shows_signature
     def target(
         self,
-        width: int,
-        height: int,
-        format: ColorFormat | Sequence[ColorFormat] | None = "rgba8",
-        depth: bool = True,
+        width: int | None = None,
+        height: int | None = None,
+        format: ColorFormat | Sequence[ColorFormat] | None = default("rgba8"),
+        depth: bool | DepthFormat | Image | None = default(True),
         *,
-        samples: int = 1,
+        samples: int = default(1),
+        colors: Sequence[Image] | None = None,
     ) -> Target:
-        """Offscreen attachments. A list of formats makes several colour images, and None only depth."""
-        return Target(Framebuffer(self._context, width, height, format, depth, samples))
+        """Offscreen attachments. A list of formats makes several colour images, and None only depth.
+
+        `depth` may be a format, or an image such as another target's `.depth`. With `colors` in place of a size,
+        it draws into images or views that exist, and has no depth unless that is given.
+        """
+        if colors is None and not (width is height is None and isinstance(depth, Image)):
+            return Target(new_framebuffer(self._context, width, height, usual(format), usual(depth), usual(samples)))
+        if not (width is height is None and isinstance(format, Default) and isinstance(samples, Default)):
+            raise BindError("A target over images that exist has their size, formats and samples. Leave those out.")
+        return Target(framebuffer_over(self._context, colors or (), None if isinstance(depth, Default) else depth))
 
     @shows_signature
     def window(
@@ -193,7 +254,7 @@ class Device:
         *,
         vsync: bool = True,
         format: ColorFormat = "rgba8",
-        depth: bool = True,
+        depth: bool | DepthFormat = True,
         samples: int = 1,
     ) -> Window:
         """A resizable window. `format`, `depth` and `samples` are as for a target."""
@@ -255,6 +316,6 @@ def _program(stages: Sequence[Any], options: dict[str, Any]) -> Program:
     program = next((stage for stage in stages if isinstance(stage, Program)), None)
     if program is None:
         return load(*stages, **options)
-    if len(stages) > 1 or options != load.__kwdefaults__:
+    if len(stages) > 1 or options != _LOAD_OPTIONS:
         raise BindError("A Program is already linked. Give its stages and their options to rb.load().")
     return program

@@ -83,3 +83,11 @@ def _read(member: Member, place: _Place, data: Array) -> Any:
     for name, part in parts.items():
         result[name] = part
     return result
+
+
+def as_record(value: Any) -> Array:
+    """What `unpack` gives for a member or a block as one array, which is structured for a dictionary."""
+    if not isinstance(value, dict):
+        return np.asarray(value)
+    parts = {name: as_record(part) for name, part in value.items()}
+    return np.array(tuple(parts.values()), [(name, part.dtype, part.shape) for name, part in parts.items()])

@@ -39,8 +39,19 @@ def as_numbers(value: object, scalar: str, shape: tuple[int, ...], what: str) ->
 
 def as_member(value: object, member: Member, shape: tuple[int, ...], path: str) -> Array:
     """`value` as an aligned array of exactly a member's scalar type."""
+    if member.scalar == "u8":
+        value = _with_addresses(value)
     array = as_numbers(value, member.scalar, shape, f"{path} ({member.type}{brackets(member.array)})")
     return np.require(array, member.scalar, ["ALIGNED", "ENSUREARRAY"])
+
+
+def only_member(block: str, members: Sequence[Member], value: object) -> dict[str, object]:
+    """A bare value as that of a block's single member."""
+    if len(members) != 1:
+        names = ", ".join(member.name for member in members)
+        given = type(value).__name__
+        raise BindError(f"{block} has several members ({names}), so it takes them by name, not a bare {given}.")
+    return {members[0].name: value}
 
 
 def as_fields(value: object) -> dict[str, Any] | None:
@@ -119,9 +130,16 @@ def _check_range(lowest: int, highest: int, dtype: np.dtype[Any], what: str) -> 
         raise BindError(f"{what} takes numbers from {limits.min} to {limits.max}, but was given {bad}.")
 
 
+def _with_addresses(value: Any) -> Any:
+    """A buffer stands for its address."""
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object and value.ndim):
+        return [_with_addresses(item) for item in value]
+    return value.address if hasattr(type(value), "address") else value
+
+
 def _from_objects(objects: Array, dtype: np.dtype[Any], what: str) -> Array:
-    """Python integers too large for numpy to guess a type, and buffers standing for their address."""
-    items = [getattr(item, "address", item) if dtype == np.uint64 else item for item in objects.flat]
+    """Python integers too large for numpy to guess a type."""
+    items = list(objects.flat)
     if not all(isinstance(item, int | float | np.number) for item in items):
         raise TypeError
     if dtype.kind == "f" or any(item % 1 for item in items):

@@ -45,10 +45,10 @@ class Prepared(NamedTuple):
 class Functions:
     """The functions of an instance or a device, as attributes. Those of a device take its handle first."""
 
-    def __init__(self, lookup: Callable[[Any, bytes], Any], owner: Any, messages: list[str]) -> None:
+    def __init__(self, lookup: Callable[[Any, bytes], Any], owner: Any, messages: list[Any]) -> None:
         self._lookup, self._owner = lookup, owner
         self._found: dict[str, tuple[Any, tuple[Any, ...]]] = {}
-        self.messages = messages  # validation errors not yet raised
+        self.messages = messages  # from the validation layer: errors to raise, and calls that print a shader's lines
 
     def pointer(self, name: str) -> Any:
         """The function itself."""
@@ -97,11 +97,13 @@ class Functions:
         return items
 
     def raise_messages(self) -> None:
-        """Raise what the validation layer has reported."""
-        if self.messages:
-            raise DeviceError(f"Vulkan validation failed. {self._take_messages()}")
+        """Print what shaders have printed, and raise what the validation layer has reported."""
+        if errors := self._take_messages():
+            raise DeviceError(f"Vulkan validation failed. {errors}")
 
     def _take_messages(self) -> str:
-        text = "\n".join(list(dict.fromkeys(self.messages))[:5])
-        self.messages.clear()
-        return text
+        taken = self.messages[:]
+        del self.messages[: len(taken)]  # the layer may be adding more, from a thread of its own
+        for print_line in filter(callable, taken):
+            print_line()
+        return "\n".join(list(dict.fromkeys(each for each in taken if isinstance(each, str)))[:5])

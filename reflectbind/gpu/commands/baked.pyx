@@ -6,7 +6,7 @@ from reflectbind.descriptors.slots cimport SetState, Slot
 from reflectbind.gpu.timeline.hazards cimport LOOK, REQUIRE, STAMP, access
 from reflectbind.gpu.timeline.render_pass cimport RENDERING, SECONDARY
 from reflectbind.gpu.timeline.timeline cimport Timeline
-from reflectbind.vulkan.types cimport STAGE_DRAW_INDIRECT, STAGE_VERTEX_INPUT
+from reflectbind.vulkan.types cimport STAGE_DRAW_INDIRECT, STAGE_VERTEX_INPUT, VkRect2D, VkViewport
 
 from functools import partial
 
@@ -56,8 +56,8 @@ cdef class Baker(Recorder):
         inheritance = {"pNext": ("VkCommandBufferInheritanceRenderingInfo", rendering)}
         objects.call.vkBeginCommandBuffer(commands, {"flags": flags, "pInheritanceInfo": inheritance})
         self.restart(commands)
-        self.calls.vkCmdSetViewport(self.commands, 0, 1, &self.timeline.viewport)
-        self.calls.vkCmdSetScissor(self.commands, 0, 1, &self.timeline.scissor)
+        self.apply_viewport(&self.timeline.viewport)
+        self.apply_scissor(&self.timeline.scissor)
 
     cdef int settle_draw(self, Usage arguments) except -1:
         cdef SetState state
@@ -76,6 +76,15 @@ cdef class Baker(Recorder):
         self.read(self.version.addressed, self.version.address_stages)
         self.read(arguments, STAGE_DRAW_INDIRECT)
         return self.emit_state()
+
+    cdef int apply_viewport(self, VkViewport* viewport) except -1:
+        self.calls.vkCmdSetViewport(self.commands, 0, 1, viewport)
+        return 0
+
+    cdef int apply_scissor(self, VkRect2D* scissor) except -1:
+        cdef VkRect2D clipped = self.timeline.render_pass.clip(scissor)
+        self.calls.vkCmdSetScissor(self.commands, 0, 1, &clipped)
+        return 0
 
     cdef int read(self, Usage usage, unsigned stages) except -1:
         if usage is not None:

@@ -14,6 +14,7 @@ from reflectbind.gpu.commands.recorder cimport Dispatch, Draw, Recorder
 from reflectbind.gpu.pipelines.compiled cimport CompiledPipeline
 from reflectbind.gpu.resources.buffer_range cimport BufferRange
 from reflectbind.gpu.timeline.timeline cimport Timeline
+from reflectbind.vulkan.types cimport VkRect2D, VkViewport
 
 from reflectbind.errors import BindError
 
@@ -27,19 +28,26 @@ cdef enum StepKind:
     PUSH
     USE
     DISPATCH
+    VIEWPORT
+    SCISSOR
     CALL  # a function of the Recorder, for what is rare
 
 cdef enum:  # where a bundle can be replayed; an empty one has neither
     IN_PASS = 1
     OUTSIDE_PASS = 2
 
+cdef union Numbers:
+    Draw draw
+    Dispatch dispatch
+    VkViewport viewport
+    VkRect2D scissor
+
 
 @cython.final
 cdef class Step:
     cdef StepKind kind
     cdef object key, value
-    cdef Draw draw
-    cdef Dispatch dispatch
+    cdef Numbers numbers
 
 
 @cython.final
@@ -96,7 +104,7 @@ cdef class BundleRecorder(Recorder):
 
     cdef int draw(self, object what, Draw* numbers) except -1:
         self.check_draw(what, numbers)
-        self.add_work(DRAW, what, False).draw = numbers[0]
+        self.add_work(DRAW, what, False).numbers.draw = numbers[0]
         self.draws += 1
         return 0
 
@@ -104,7 +112,15 @@ cdef class BundleRecorder(Recorder):
         cdef uint32_t groups[3]
         self.prepare(None, True)
         self.count_workgroups(numbers, groups)
-        self.add_work(DISPATCH, None, True).dispatch = numbers[0]
+        self.add_work(DISPATCH, None, True).numbers.dispatch = numbers[0]
+        return 0
+
+    cdef int apply_viewport(self, VkViewport* viewport) except -1:
+        self.add_work(VIEWPORT, None, False).numbers.viewport = viewport[0]
+        return 0
+
+    cdef int apply_scissor(self, VkRect2D* scissor) except -1:
+        self.add_work(SCISSOR, None, False).numbers.scissor = scissor[0]
         return 0
 
     cpdef int draw_indirect(self, BufferRange arguments, object mesh, uint32_t count) except -1:
@@ -165,19 +181,27 @@ def replay(Recorder recorder not None, BundleRecorder bundle not None):
     if type(recorder) is BundleRecorder:
         (<BundleRecorder>recorder).call(lambda outer: replay(outer, bundle), bundle.place == OUTSIDE_PASS)
         return
+    if type(recorder) is Baker:
+        raise BindError("A bundle inside another is baked on its own.")
     if (recorder.timeline.render_pass is None) != (bundle.place == OUTSIDE_PASS):
         recorder.rules.refuse_replay_place(bundle.place == OUTSIDE_PASS)
-    if bundle.draws >= WORTH_BAKING and type(recorder) is Recorder and recorder.timeline.observer is None:
+    observer = recorder.timeline.observer
+    if bundle.draws >= WORTH_BAKING and (observer is None or not observer.counts):
         baked = baked_for(recorder, bundle)
         if baked is not None and baked.execute(recorder):
             return
     recorder.save()
     bound, pushed = recorder.bound, recorder.pushed
     pipeline, version = recorder.pipeline, recorder.version
+    cdef VkViewport viewport = recorder.timeline.viewport
+    cdef VkRect2D scissor = recorder.timeline.scissor
     recorder.replace_values({}, {})
     try:
         run(recorder, bundle.steps)
     finally:
+        if recorder.timeline.render_pass is not None and recorder.status.refusal is None:
+            recorder.apply_viewport(&viewport)
+            recorder.apply_scissor(&scissor)
         recorder.replace_values(bound, pushed)
         recorder.pipeline, recorder.version, recorder.variant = pipeline, version, 0
         if version is None:
@@ -219,7 +243,7 @@ cdef int run(Recorder recorder, list steps) except -1:
     for item in steps:
         step = <Step>item
         if step.kind == DRAW:
-            recorder.draw(step.value, &step.draw)
+            recorder.draw(step.value, &step.numbers.draw)
         elif step.kind == BIND:
             key, value = <PyObject*>step.key, <PyObject*>step.value
             check(recorder)
@@ -232,7 +256,11 @@ cdef int run(Recorder recorder, list steps) except -1:
                 step.value.check_open(None, "replay")
             recorder.select(<CompiledPipeline>step.value)
         elif step.kind == DISPATCH:
-            recorder.dispatch(&step.dispatch)
+            recorder.dispatch(&step.numbers.dispatch)
+        elif step.kind == VIEWPORT:
+            recorder.apply_viewport(&step.numbers.viewport)
+        elif step.kind == SCISSOR:
+            recorder.apply_scissor(&step.numbers.scissor)
         else:
             step.value(recorder)
     return 0

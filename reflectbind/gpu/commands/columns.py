@@ -17,10 +17,11 @@ from reflectbind.layout.plan import Packing, Plan
 from reflectbind.layout.values import Array, length_of
 
 
-def draw_each(commands: DrawCalls, recorder: Recorder, what: object, given: Mapping[Any, Any]) -> None:
+def draw_each(commands: DrawCalls, recorder: Recorder, what: Any, given: Mapping[Any, Any]) -> None:
     """One draw per row. If a value is refused, nothing is drawn and the state is as it was."""
     recorder.check()
-    rows = _row_count(recorder.table, given)
+    meshes = list(what) if isinstance(what, Sequence) or getattr(what, "ndim", 0) > 0 else None
+    rows = _row_count(recorder.table, given, meshes)
     if not rows:
         return
     recorder.save()
@@ -30,17 +31,15 @@ def draw_each(commands: DrawCalls, recorder: Recorder, what: object, given: Mapp
         table, first = recorder.table, {key: _row(column, 0) for key, column in given.items()}
         commands.push({key: value for key, value in first.items() if key not in table.slots})
         commands.bind({key: value for key, value in first.items() if key not in table.fields})
-        check_draw(recorder, what)
-        draw_rows(recorder, what, rows, _pushes(recorder, given, rows), _binds(recorder.table, given, rows))
+        check_draw(recorder, meshes[0] if meshes else what)
+        draw_rows(recorder, meshes or what, rows, _pushes(recorder, given, rows), _binds(recorder.table, given, rows))
     except BindError:
         recorder.replace_values(*before)
         raise
 
 
-def _row_count(table: ProgramTable, given: Mapping[Key, Any]) -> int:
-    """How many rows there are, once every column has a known name and they agree."""
-    if not given:
-        raise BindError("draw_each takes at least one column, as in draw_each(mesh, objectID=range(n)).")
+def check_names(table: ProgramTable, given: Mapping[Key, Any]) -> None:
+    """Refuse any name that is not plainly one binding or one push member."""
     for key in given:
         if key in table.slots and key in table.fields:
             exact = table.slots[key].spellings[-1], table.fields[key].spellings[1]
@@ -48,7 +47,16 @@ def _row_count(table: ProgramTable, given: Mapping[Key, Any]) -> int:
         if key not in table.slots and key not in table.fields:
             like_a_binding = did_you_mean(key, table.slots) or not table.fields
             (table.excuse_binding if like_a_binding else table.excuse_push)(key)
+
+
+def _row_count(table: ProgramTable, given: Mapping[Key, Any], meshes: list[object] | None) -> int:
+    """How many rows there are, once every column has a known name and they agree."""
+    if not given and meshes is None:
+        raise BindError("draw_each takes at least one column, as in draw_each(mesh, objectID=range(n)).")
+    check_names(table, given)
     lengths = dict(pair for key, column in given.items() for pair in _lengths(key, column))
+    if meshes is not None:
+        lengths["(meshes)"] = len(meshes)
     if len(set(lengths.values())) > 1:
         listed = columns((repr(key), f"{length:,}") for key, length in lengths.items())
         raise BindError(f"The columns of draw_each differ in length:{listed}")

@@ -1,6 +1,7 @@
 """The public Commands: `cmd`."""
 
-from collections.abc import Callable, Mapping
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, Self
@@ -11,17 +12,22 @@ from reflectbind.descriptors.slots import inner_of
 from reflectbind.descriptors.view import Bindings
 from reflectbind.errors import BindError, whole_number
 from reflectbind.gpu.commands import columns as column_draws
+from reflectbind.gpu.commands import transfers
 from reflectbind.gpu.commands.bundle import BundleRecorder, replay
 from reflectbind.gpu.commands.front import DrawCalls, PassBlock
+from reflectbind.gpu.commands.queries import Counter, Timer
 from reflectbind.gpu.commands.recorder import Recorder
 from reflectbind.gpu.resources.buffer import BaseBuffer, Buffer, TypedBuffer
 from reflectbind.gpu.resources.buffer_range import BufferRange
+from reflectbind.gpu.resources.image import Image
 from reflectbind.gpu.resources.mesh import Mesh
 from reflectbind.gpu.resources.resource import Resource
 from reflectbind.gpu.resources.screen import Screen
 from reflectbind.gpu.resources.target import Target
 from reflectbind.layout.names import merged
-from reflectbind.signatures import shows_signature
+from reflectbind.signatures import default, shows_signature
+
+Copyable = Buffer | TypedBuffer | Image | Target
 
 
 class Commands(DrawCalls):
@@ -35,13 +41,26 @@ class Commands(DrawCalls):
 
     @shows_signature
     def render(
-        self, target: Target | Resource[Screen], clear: ArrayLike | None = (0, 0, 0, 1), clear_depth: float = 1.0
+        self,
+        target: Target | Resource[Screen],
+        clear: ArrayLike | Sequence[ArrayLike | None] | None = (0, 0, 0, 1),
+        clear_depth: float | None = default(1.0),
+        clear_stencil: int | None = default(0),
     ) -> AbstractContextManager[Self, None]:
-        """A `with` block that draws to a target or a window. With `clear=None`, colour and depth are kept."""
-        return PassBlock(self, target, (clear, clear_depth))
+        """A `with` block that draws to a target or a window.
 
-    def draw_each(self, what: Mesh | int, mapping: Mapping[Any, Any] | None = None, /, **columns: Any) -> None:
-        """One draw per row. A column is a push member (an array) or a binding (a sequence of resources)."""
+        `clear` is a colour, None to keep what is there, or a list with either for each colour image. Depth and stencil
+        follow it, unless they are given: a number clears, and None keeps.
+        """
+        return PassBlock(self, target, (clear, clear_depth, clear_stencil))
+
+    def draw_each(
+        self, what: Mesh | int | Sequence[Mesh | int], mapping: Mapping[Any, Any] | None = None, /, **columns: Any
+    ) -> None:
+        """One draw per row. A column is a push member (an array) or a binding (a sequence of resources).
+
+        `what` is a mesh or a vertex count, or a sequence with one for each row.
+        """
         column_draws.draw_each(self, self._state, what, merged("draw_each", mapping, columns))
 
     def draw_indirect(self, arguments: Buffer | TypedBuffer, mesh: Mesh | None = None, count: int = 1) -> None:
@@ -54,6 +73,29 @@ class Commands(DrawCalls):
     def dispatch_indirect(self, arguments: Buffer | TypedBuffer) -> None:
         """Dispatch the three workgroup counts, as uint32, at the start of a buffer."""
         self._state.dispatch_indirect(_arguments(arguments, "dispatch_indirect"))
+
+    def copy(self, source: Copyable, destination: Copyable | Resource[Screen]) -> None:
+        """Copy between buffers, slices, images, views and targets, or to a window.
+
+        An image of another size or format is scaled and converted. A buffer has an image's first level as `read` does.
+        """
+        transfers.record(self._state, partial(transfers.copy, source, destination))
+
+    def fill(self, resource: Copyable, value: ArrayLike) -> None:
+        """Fill a buffer with a 32-bit number of its dtype, or an image with a colour or a depth."""
+        transfers.record(self._state, partial(transfers.fill, resource, copy.copy(value)))
+
+    def mipmaps(self, image: Image | Target) -> None:
+        """Make an image's lower mip levels from its first."""
+        transfers.record(self._state, partial(transfers.mipmaps, image))
+
+    def timer(self, name: str | None = None) -> AbstractContextManager[Timer, None]:
+        """A `with` block whose time on the GPU is `timer.seconds`. A name is also a label for debuggers."""
+        return Timer(self._state, name)
+
+    def counter(self) -> AbstractContextManager[Counter, None]:
+        """A `with` block whose draws have `counter.samples` samples that pass the depth and stencil tests."""
+        return Counter(self._state)
 
     def replay(self, bundle: "Commands") -> None:
         """Make a bundle's calls. It starts with nothing bound, and leaves the state as it was."""

@@ -4,11 +4,19 @@ A block's `__enter__` and `__exit__` are compiled so that Ctrl-C cannot land ins
 """
 
 cimport cython
+from cpython.long cimport PyLong_AsLongLongAndOverflow
+from libc.stdint cimport INT32_MAX, INT32_MIN, int64_t
 
 from reflectbind.descriptors.front cimport BindCalls
 from reflectbind.descriptors.slots cimport Facade, recall
 from reflectbind.gpu.commands.recorder cimport Dispatch, Draw, Recorder, as_count
 from reflectbind.gpu.timeline.timeline cimport Timeline
+from reflectbind.vulkan.types cimport VkRect2D, VkViewport
+
+from reflectbind.errors import real_number, several, whole_number
+
+cdef object ZERO = 0, ONE = 1  # Python has one object for each small number
+DEPTH_RANGE = "A viewport's depth takes (near, far)"
 
 
 cdef class DrawCalls(BindCalls):
@@ -24,10 +32,40 @@ cdef class DrawCalls(BindCalls):
         """Select the pipeline for the draws or dispatches that follow."""
         self.recorder.use(pipeline)
 
-    def draw(self, what, instances=1):
-        """Draw a mesh, or a number of vertices that the shader makes up."""
-        cdef Draw numbers = Draw(-1, as_count("instances", instances), 0, 0, 0)
+    def draw(self, what, instances=1, *, first=0, count=None, base_vertex=0, first_instance=0):
+        """Draw a mesh, or a number of vertices that the shader makes up.
+
+        `first` and `count` are indices if the mesh has them, or else vertices. `base_vertex` is added to each index.
+        """
+        cdef Draw numbers = Draw(-1, 1, 0, 0, 0)
+        if instances is not ONE:
+            numbers.instances = as_count("instances", instances)
+        if first is not ZERO:
+            numbers.first = as_count("first", first)
+        if count is not None:
+            numbers.count = as_count("count", count)
+        if base_vertex is not ZERO:
+            numbers.base_vertex = as_integer("base_vertex", base_vertex, INT32_MIN)
+        if first_instance is not ZERO:
+            numbers.first_instance = as_count("first_instance", first_instance)
         self.recorder.draw(what, &numbers)
+
+    def viewport(self, x, y, width, height, depth=(0, 1)):
+        """Map clip space to these pixels, counted from the top left, until the pass ends."""
+        near, far = <tuple>depth if type(depth) is tuple and len(depth) == 2 else several(DEPTH_RANGE, depth, 2)
+        cdef VkViewport viewport = VkViewport(
+            as_float("x", x), as_float("y", y), as_float("width", width), as_float("height", height),
+            as_float("depth", near), as_float("depth", far),
+        )
+        self.recorder.set_viewport(&viewport)
+
+    def scissor(self, x, y, width, height):
+        """Draw only inside these pixels, counted from the top left, until the pass ends."""
+        cdef VkRect2D scissor = VkRect2D(
+            as_integer("A scissor's x", x, INT32_MIN), as_integer("A scissor's y", y, INT32_MIN),
+            as_integer("A scissor's width", width, 0), as_integer("A scissor's height", height, 0),
+        )
+        self.recorder.set_scissor(&scissor)
 
     def dispatch(self, x=None, y=1, z=1, *, threads=None):
         """Run x * y * z workgroups, or enough of them to cover `threads`: a number, or up to three."""
@@ -126,3 +164,22 @@ cdef bint identical(tuple a, tuple b) except -1:
         if a[index] is not b[index]:
             return False
     return True
+
+
+cdef int64_t as_integer(str what, object given, int64_t least) except? -1:
+    """A 32-bit integer. Half a width is a float, so whole floats will do."""
+    cdef int overflow = 0
+    cdef int64_t number
+    if isinstance(given, float) and given.is_integer():
+        given = int(given)
+    if type(given) is int:
+        number = PyLong_AsLongLongAndOverflow(given, &overflow)
+        if not overflow and least <= number <= INT32_MAX:
+            return number
+    return whole_number(what, given, least, INT32_MAX)
+
+
+cdef double as_float(str what, object given) except? -1:
+    if type(given) is float or (type(given) is int and -INT32_MAX < given < INT32_MAX):
+        return given
+    return real_number(f"A viewport's {what}", given)

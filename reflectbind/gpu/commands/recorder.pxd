@@ -6,7 +6,7 @@ from reflectbind.gpu.resources.buffer_range cimport BufferRange
 from reflectbind.gpu.resources.geometry cimport Geometry
 from reflectbind.gpu.timeline.hazards cimport Hazards, Usage
 from reflectbind.gpu.timeline.timeline cimport Timeline
-from reflectbind.vulkan.types cimport Handle
+from reflectbind.vulkan.types cimport Handle, VkRect2D, VkViewport
 
 cdef struct Draw:
     int64_t count  # -1 for all from `first` on
@@ -36,6 +36,10 @@ cdef class Recorder(BindState):
     cpdef int draw_indirect(self, BufferRange arguments, object mesh, uint32_t count) except -1
     cdef int dispatch(self, Dispatch* numbers) except -1
     cpdef int dispatch_indirect(self, BufferRange arguments) except -1
+    cdef int set_viewport(self, VkViewport* viewport) except -1
+    cdef int set_scissor(self, VkRect2D* scissor) except -1
+    cdef int apply_viewport(self, VkViewport* viewport) except -1
+    cdef int apply_scissor(self, VkRect2D* scissor) except -1
 
     cdef int check_place(self, bint compute) except -1
     cdef int prepare(self, object mesh, bint compute) except -1

@@ -108,6 +108,26 @@ cdef class Recorder(BindState):
         )
         return 0
 
+    cdef int set_viewport(self, VkViewport* viewport) except -1:
+        self.check_open()
+        self.check_place(False)
+        if not viewport_fits(viewport, &self.timeline.largest_viewport):
+            self.rules.refuse_viewport(viewport[0])
+        return self.apply_viewport(viewport)
+
+    cdef int set_scissor(self, VkRect2D* scissor) except -1:
+        self.check_open()
+        self.check_place(False)
+        return self.apply_scissor(scissor)
+
+    cdef int apply_viewport(self, VkViewport* viewport) except -1:
+        self.timeline.set_viewport(viewport)
+        return 0
+
+    cdef int apply_scissor(self, VkRect2D* scissor) except -1:
+        self.timeline.set_scissor(scissor)
+        return 0
+
     # Checking. None of this records anything.
 
     def check_work(self, mesh):
@@ -299,6 +319,17 @@ cdef inline bint follow_detour(Slot slot) noexcept:
     else:
         slot.moved_info.words[1] += usage.detour_shift
     return True
+
+
+cdef bint viewport_fits(VkViewport* viewport, VkViewport* largest) noexcept:
+    """`largest` has the device's bounds as x and y. A negative height flips the picture."""
+    cdef float top = min(viewport.y, viewport.y + viewport.height), height = abs(viewport.height)
+    return (
+        0 < viewport.width <= largest.width and 0 < height <= largest.height
+        and largest.x <= viewport.x and viewport.x + viewport.width <= largest.y
+        and largest.x <= top and top + height <= largest.y
+        and 0 <= viewport.minDepth <= 1 and 0 <= viewport.maxDepth <= 1
+    )
 
 
 cdef inline bint base_vertex_fits(Geometry geometry, Draw* numbers, int64_t count) except -1:

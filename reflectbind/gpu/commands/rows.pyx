@@ -24,14 +24,19 @@ def check_draw(Recorder recorder not None, what):
 
 @cython.boundscheck(False)
 def draw_rows(Recorder recorder not None, what, Py_ssize_t rows, list pushes, list binds):
-    """`pushes` has (field, key, bytes for each row), and `binds` has (slot, key, a value for each row)."""
+    """`what` may be a list, with one mesh per row.
+
+    `pushes` has (field, key, bytes for each row), and `binds` has (slot, key, a value for each row).
+    """
     cdef Py_ssize_t row, i, width = len(pushes)
     cdef PushField field
     cdef Slot slot
     cdef list values
     cdef unsigned char[:, ::1] data
     cdef list found = [[recorder.find(slot, key, value, True) for value in values] for slot, key, values in binds]
-    recorder.check_draw(what, &WHOLE)
+    cdef list meshes = what if type(what) is list else None
+    for mesh in meshes or (what,):
+        recorder.check_draw(mesh, &WHOLE)
     pushed = recorder.table.pushed
     cdef Column* columns = <Column*>PyMem_Malloc(sizeof(Column) * (width + 1))
     if columns == NULL:
@@ -50,6 +55,6 @@ def draw_rows(Recorder recorder not None, what, Py_ssize_t rows, list pushes, li
             for i in range(len(binds)):
                 slot, key, values = <tuple>binds[i]
                 recorder.assign(slot, key, values[row], <Descriptors>(<list>found[i])[row])
-            recorder.draw(what, &WHOLE)
+            recorder.draw(what if meshes is None else meshes[row], &WHOLE)
     finally:
         PyMem_Free(columns)

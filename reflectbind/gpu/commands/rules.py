@@ -1,8 +1,9 @@
 """The decisions that the compiled Recorder calls back for, and their errors."""
 
 from collections.abc import Mapping, Sequence
-from enum import Enum
 from typing import NoReturn
+
+import numpy as np
 
 from reflectbind.descriptors.slots import inner_of
 from reflectbind.errors import BindError, whole_number
@@ -12,23 +13,29 @@ from reflectbind.gpu.pipelines.pipeline import Pipeline
 from reflectbind.gpu.pipelines.state import Pipelines
 from reflectbind.gpu.pipelines.version import PipelineVersion
 from reflectbind.gpu.resources.buffer_range import BufferRange
-from reflectbind.gpu.resources.framebuffer import Clears, Framebuffer
+from reflectbind.gpu.resources.clears import Clears, pass_clears
+from reflectbind.gpu.resources.framebuffer import Framebuffer
 from reflectbind.gpu.resources.geometry import Geometry
 from reflectbind.gpu.resources.mesh import Mesh
 from reflectbind.gpu.resources.resource import Resource
 from reflectbind.gpu.resources.screen import Screen
 from reflectbind.gpu.resources.target import Target
 from reflectbind.gpu.resources.vertex_data import VertexData
+from reflectbind.gpu.timeline.queries import Queries
 from reflectbind.gpu.timeline.render_pass import RenderPass
 from reflectbind.layout.bindings import label
+from reflectbind.signatures import Default
 from reflectbind.vulkan.loader import Handle
+
+_MOST_RANGES = 1 << 16
 
 
 class Rules:
     """The DrawRules of one device."""
 
     def __init__(self, pipelines: Pipelines) -> None:
-        self._pipelines, self._context, self.hook = pipelines, pipelines.context, pipelines.hook
+        self._context, self.hook = pipelines.context, pipelines.hook
+        self.queries = Queries(self._context.timeline)
         self.no_mesh = Mesh(VertexData(self._context, {}))
 
     def open_pass(self, recorder: Recorder, target: object, clear: tuple[object, ...]) -> tuple[RenderPass, Clears]:
@@ -42,7 +49,9 @@ class Rules:
             inner = inner.current_frame()
         if not isinstance(inner, Framebuffer):
             raise BindError(f"render takes a target from gpu.target() or a window, not {target!r}.")
-        clears = inner.clears(*clear)
+        for image in inner.images:
+            image.check_open(self._context, "render")
+        clears = pass_clears(inner, *clear)
         if isinstance(target, Target) and _is_immutable(clear):
             inner.remember(recorder.timeline, (clear, inner.render_pass, clears))
         return inner.render_pass, clears
@@ -68,28 +77,48 @@ class Rules:
         self.hook.try_draw(recorder.pipeline, check)
 
     def check_feedback(self, recorder: Recorder) -> bool:
-        """Refuse a draw that samples what it draws to."""
-        render_pass = recorder.timeline.render_pass
-        attachments = render_pass.color_usages + render_pass.depth_usages if render_pass else ()
-        for slot in recorder.table.all_slots:
-            usages = slot.found.usages if slot.found and slot.binding.used else ()
-            if any(usage.overlaps(attachment) for usage in usages for attachment in attachments):
+        """Refuse a draw that samples what it draws to. Says whether it samples the depth that it only tests."""
+        render_pass, samples_depth = recorder.timeline.render_pass, False
+        if render_pass is None or isinstance(recorder, BundleRecorder):
+            return False
+        for slot in (slot for slot in recorder.table.all_slots if slot.found and slot.binding.used):
+            assert slot.found is not None
+            color, depth = (
+                any(usage.overlaps(attachment) for usage in slot.found.usages for attachment in attachments)
+                for attachments in (render_pass.color_usages, render_pass.depth_usages)
+            )
+            if color or (depth and recorder.version.state.writes_depth_stencil):
+                fix = "Draw to a second target or another mip level" if color else "Say depth_write=False"
                 raise BindError(
-                    f"{label(slot.binding)} samples the target that this pass draws to. "
-                    "Draw to a second target, or bind something else."
+                    f"{label(slot.binding)} samples the target that this pass draws to. {fix}, or bind something else."
                 )
-        return False
+            samples_depth |= depth
+        return samples_depth
 
     def check_range(self, geometry: Geometry, total: int, numbers: Mapping[str, int]) -> int:
         """The count of a draw that is not plainly inside its mesh of `total` vertices or indices."""
-        instances = numbers["instances"]
-        if instances > geometry.most_instances:
+        first, count, base = numbers["first"], numbers["count"], numbers["base_vertex"]
+        instances, first_instance = numbers["instances"], numbers["first_instance"]
+        if first_instance + instances > geometry.most_instances:
+            start = f" from {first_instance:,} on" if first_instance else ""
             raise BindError(
-                f"{instances:,} instances need as many per-instance rows; the mesh has {geometry.most_instances:,}."
+                f"{instances:,} instances{start} need as many per-instance rows; "
+                f"the mesh has {geometry.most_instances:,}."
             )
-        if instances:
-            raise BindError("This mesh has no per-vertex attribute that the shader reads, so give it indices to draw.")
-        return 0
+        if total < 0:  # the shader makes up its vertices
+            if count < 0 and instances:
+                raise BindError(
+                    "This mesh has no per-vertex attribute that the shader reads, so give it indices, or say count=."
+                )
+            total = first + max(count, 0)
+        count = total - first if count < 0 else count
+        if first > total or first + count > total:
+            unit = "indices" if geometry.index_buffer else "vertices"
+            wanted = f"first={first:,}" + f" and count={count:,}" * (numbers["count"] >= 0)
+            raise BindError(f"The range of {wanted} is outside the {total:,} {unit} that there are to draw.")
+        if base:
+            _check_base_vertex(geometry, first, count, base)
+        return count
 
     def check_arguments(self, arguments: BufferRange, size: int, call: str) -> None:
         """Refuse a buffer that cannot hold the commands of an indirect call."""
@@ -132,7 +161,20 @@ class Rules:
         """A dispatch inside a pass, or a draw outside one."""
         if compute:
             raise BindError("A dispatch cannot be inside `with cmd.render(...)`. Move it before or after.")
-        raise BindError("A draw needs a target. Put it inside `with cmd.render(target):`.")
+        raise BindError("A draw, viewport or scissor needs a target. Put it inside `with cmd.render(target):`.")
+
+    def refuse_viewport(self, viewport: Mapping[str, float]) -> NoReturn:
+        """A viewport that Vulkan would not take."""
+        (width, height), (low, high) = (
+            self._context.limits.maxViewportDimensions,
+            self._context.limits.viewportBoundsRange,
+        )
+        x, y, *size, near, far = (f"{number:g}" for number in viewport.values())
+        raise BindError(
+            f"A viewport of {' x '.join(size)} at ({x}, {y}) with depth ({near}, {far}) is out of bounds. Its size is "
+            f"above 0 and at most {width} x {height} (maxViewportDimensions), its edges are from {low:g} to {high:g} "
+            "(viewportBoundsRange), and its depth is from 0 to 1."
+        )
 
     def refuse_mixed_bundle(self) -> NoReturn:
         """A bundle that could be replayed neither inside a pass nor outside one."""
@@ -150,5 +192,22 @@ class Rules:
         raise BindError(f"A workgroup count (maxComputeWorkGroupCount) must be from 0 to {most}, not {count}.")
 
 
+def _check_base_vertex(geometry: Geometry, first: int, count: int, base: int) -> None:
+    """Only the indices that the host has seen can be checked in full. The others are bounded by robust access."""
+    if not geometry.index_buffer:
+        raise BindError("base_vertex is added to indices, and this draw has none. Use first= instead.")
+    indices = np.zeros(1, int) if geometry.indices is None else geometry.indices[first : first + count]
+    if geometry.restarts:
+        indices = indices[indices != np.iinfo(indices.dtype).max]
+    if count and indices.size:
+        lowest, highest = int(indices.min()) + base, int(indices.max()) + base
+        if (lowest < 0 and geometry.indices is not None) or highest >= geometry.vertices >= 0:
+            reached = lowest if lowest < 0 else highest
+            raise BindError(f"base_vertex={base:,} reaches vertex {reached:,}, but the mesh has {geometry.vertices:,}.")
+    if len(geometry.valid_ranges) >= _MOST_RANGES:
+        geometry.valid_ranges.clear()
+    geometry.valid_ranges.add((first, count, base))
+
+
 def _is_immutable(value: object) -> bool:
-    return all(map(_is_immutable, value)) if type(value) is tuple else isinstance(value, int | float | Enum | None)
+    return all(map(_is_immutable, value)) if type(value) is tuple else isinstance(value, int | float | Default | None)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 from weakref import WeakSet
 
+from reflectbind.errors import DeviceError
 from reflectbind.gpu.driver.features import Features
 from reflectbind.gpu.driver.instance import Instance
 from reflectbind.gpu.driver.memory import Memory
@@ -21,12 +22,12 @@ _open: "WeakSet[LogicalDevice]" = WeakSet()
 class LogicalDevice:
     """It closes when nothing refers to it any more. Those above it can have steps run `before_close`."""
 
-    def __init__(self, name: str | None, validation: bool) -> None:
+    def __init__(self, name: str | None, validation: bool, printf: Callable[[str], object] | None) -> None:
         self.closed, self._process = True, os.getpid()
         self.status = Status()
         self.before_close: list[Callable[[], object]] = []
         self._formats: dict[int, Any] = {}
-        self.instance = Instance(validation)
+        self.instance = Instance(validation, printf)
         self._handle: Handle | None = None
         self.closed = False
         try:
@@ -86,3 +87,5 @@ class LogicalDevice:
 def _close_all() -> None:
     for device in list(_open):  # while the driver's threads are still there to finish
         device.close()
+        with suppress(DeviceError):
+            device.call.raise_messages()  # for what shaders printed last

@@ -110,9 +110,11 @@ class Features:
                     self.names.add(name)
 
         subgroups, sizes = new("VkPhysicalDeviceSubgroupProperties"), new("VkPhysicalDeviceMaintenance3Properties")
-        subgroups.pNext = sizes
+        views = new("VkPhysicalDeviceMultiviewProperties")
+        subgroups.pNext, sizes.pNext = sizes, views
         instance.call.vkGetPhysicalDeviceProperties2(adapter.handle, {"pNext": subgroups})
         self.largest_allocation: int = sizes.maxMemoryAllocationSize
+        self.most_views: int = min(views.maxMultiviewViewCount, 32)
         operations = enumerate(_SUBGROUP_OPERATIONS)
         self.names |= {
             f"VK_SUBGROUP_FEATURE_{name}_BIT" for i, name in operations if subgroups.supportedOperations >> i & 1

@@ -2,6 +2,9 @@
 
 import logging
 import os
+import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from reflectbind import tools
@@ -15,6 +18,8 @@ DEVICE_KINDS = ("other", "integrated", "discrete", "virtual", "software")  # by 
 _PREFERENCE = ("discrete", "integrated", "virtual", "software", "other")
 _PORTABILITY = "VK_KHR_portability_enumeration"  # without it, the loader hides MoltenVK
 _SURFACES = ("KHR_surface", "KHR_xcb_surface", "KHR_xlib_surface", "KHR_win32_surface", "EXT_metal_surface")
+_PRINTF_BYTES = 1 << 16
+_PRINTF_PREFIX = re.compile(r"\A(Validation Information: .*?MessageID = \w+ \| ?)?(vk\w+\(\):.*?DebugPrintf:\n)?")
 
 log = logging.getLogger("reflectbind.validation")
 
@@ -27,6 +32,7 @@ class Adapter(NamedTuple):
     kind: str
     properties: Any
     queue_family: int | None  # one that does graphics and compute
+    timestamp_bits: int  # of that family
 
     @property
     def usable(self) -> bool:
@@ -57,11 +63,16 @@ def extension_names(call: Functions, function: str, *arguments: object) -> set[s
 
 
 class Instance:
-    """A VkInstance. With validation, errors gather in `call.messages` and warnings are logged."""
+    """A VkInstance. With validation, errors gather in `call.messages` and warnings are logged.
 
-    def __init__(self, validation: bool) -> None:
-        if validation and VALIDATION_LAYER not in layers():
-            raise DeviceError(f"The Vulkan validation layer was not found. {tools.install_hint('validation')}")
+    The layer also runs debugPrintfEXT, whose lines go to `printf`.
+    """
+
+    def __init__(self, validation: bool, printf: Callable[[str], object] | None = None) -> None:
+        self.prints = printf is not None
+        if (validation or printf) and VALIDATION_LAYER not in layers():
+            purpose = "" if validation else ", which printf needs,"
+            raise DeviceError(f"The Vulkan validation layer{purpose} was not found. {tools.install_hint('validation')}")
         wanted = [_PORTABILITY, "VK_EXT_debug_utils", *(f"VK_{name}" for name in _SURFACES)]
         if os.environ.get("WAYLAND_DISPLAY"):  # elsewhere Mesa complains on standard error
             wanted.append("VK_KHR_wayland_surface")
@@ -70,12 +81,10 @@ class Instance:
         info: dict[str, Any] = {"pApplicationInfo": {"pEngineName": "reflectbind", "apiVersion": VULKAN_1_3}}
         if _PORTABILITY in available:
             info["flags"] = vk.VK_INSTANCE_CREATE_ENUMERATE_PORTABILITY_BIT_KHR
-        if validation:
+        if validation or printf:
             self.extensions = [*dict.fromkeys([*self.extensions, "VK_EXT_debug_utils", "VK_EXT_validation_features"])]
-            checks = [vk.VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT]
-            features = {"enabledValidationFeatureCount": 1, "pEnabledValidationFeatures": checks}
             info |= {"enabledLayerCount": 1, "ppEnabledLayerNames": [VALIDATION_LAYER]}
-            info["pNext"] = ("VkValidationFeaturesEXT", features)
+            info["pNext"] = ("VkValidationFeaturesEXT", _layer_features(validation, self.prints))
         info |= {"enabledExtensionCount": len(self.extensions), "ppEnabledExtensionNames": self.extensions}
         try:
             self.handle = loader().fetch("vkCreateInstance", "VkInstance", info, None)
@@ -86,28 +95,35 @@ class Instance:
         self.call = Functions(vk.vkGetInstanceProcAddr, self.handle, [])
         self._messenger = None
         try:
-            if validation:
-                self._listen()
+            if validation or printf:
+                self._listen(printf)
         except BaseException:
             self.close()
             raise
 
-    def _listen(self) -> None:
+    def _listen(self, printf: Callable[[str], object] | None) -> None:
         messages, error = self.call.messages, vk.VK_DEBUG_UTILS_MESSAGE_SEVERITY_ERROR_BIT_EXT
+
+        warning = vk.VK_DEBUG_UTILS_MESSAGE_SEVERITY_WARNING_BIT_EXT
 
         def hear(severity: int, kinds: int, data: Any, user: object) -> bool:
             text = ffi.string(data.pMessage).decode(errors="replace")
-            if data.pMessageIdName and (name := ffi.string(data.pMessageIdName).decode()) not in text:
+            name = ffi.string(data.pMessageIdName).decode() if data.pMessageIdName else ""
+            if printf and "DEBUG-PRINTF" in name and severity < warning:
+                messages.extend(partial(printf, line) for line in _PRINTF_PREFIX.sub("", text, count=1).splitlines())
+            if severity < warning:
+                return False
+            if name not in text:
                 text = f"[ {name} ] {text}"  # newer layers leave it out
             if severity < error:
                 log.warning("%s", text)
-            elif len(messages) < 100:
+            elif len(messages) < 100 or printf:
                 messages.append(text)
             return bool(severity >= error)  # keeps the faulty call from the driver
 
         self._callback = ffi.callback("PFN_vkDebugUtilsMessengerCallbackEXT", hear)
         info = {
-            "messageSeverity": error | vk.VK_DEBUG_UTILS_MESSAGE_SEVERITY_WARNING_BIT_EXT,
+            "messageSeverity": error | warning | vk.VK_DEBUG_UTILS_MESSAGE_SEVERITY_INFO_BIT_EXT * self.prints,
             "messageType": vk.VK_DEBUG_UTILS_MESSAGE_TYPE_VALIDATION_BIT_EXT,
             "pfnUserCallback": self._callback,
         }
@@ -132,7 +148,14 @@ class Instance:
         both = vk.VK_QUEUE_GRAPHICS_BIT | vk.VK_QUEUE_COMPUTE_BIT
         family = next((index for index, each in enumerate(families) if each.queueFlags & both == both), None)
         name = ffi.string(properties.deviceName).decode(errors="replace")
-        return Adapter(address(handle), name, DEVICE_KINDS[properties.deviceType], properties, family)
+        return Adapter(
+            address(handle),
+            name,
+            DEVICE_KINDS[properties.deviceType],
+            properties,
+            family,
+            0 if family is None else families[family].timestampValidBits,
+        )
 
     def choose(self, name: str | None) -> Adapter:
         """The best usable device whose name contains `name`."""
@@ -151,6 +174,17 @@ class Instance:
         if self._messenger:
             self.call.vkDestroyDebugUtilsMessengerEXT(self.handle, self._messenger, None)
         self.call.vkDestroyInstance(self.handle, None)
+
+
+def _layer_features(validation: bool, printf: bool) -> dict[str, Any]:
+    enabled = [vk.VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT] * validation
+    enabled += [vk.VK_VALIDATION_FEATURE_ENABLE_DEBUG_PRINTF_EXT] * printf
+    checks = ("THREAD_SAFETY", "API_PARAMETERS", "OBJECT_LIFETIMES", "CORE_CHECKS")
+    disabled = [getattr(vk, f"VK_VALIDATION_FEATURE_DISABLE_{name}_EXT") for name in checks if not validation]
+    if printf:  # the layer keeps 1 KiB of lines per draw or dispatch; recent ones can be told to keep more
+        os.environ.setdefault("VK_LAYER_PRINTF_BUFFER_SIZE", str(_PRINTF_BYTES))
+    features = {"enabledValidationFeatureCount": len(enabled), "pEnabledValidationFeatures": enabled}
+    return features | {"disabledValidationFeatureCount": len(disabled), "pDisabledValidationFeatures": disabled}
 
 
 def _no_driver() -> DeviceError:

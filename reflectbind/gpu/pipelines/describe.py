@@ -6,7 +6,7 @@ import numpy as np
 
 from reflectbind.descriptors import checks
 from reflectbind.descriptors.slots import Descriptors, Slot, inner_of
-from reflectbind.errors import BindError
+from reflectbind.errors import BindError, DeviceError
 from reflectbind.gpu.pipelines import advice
 from reflectbind.gpu.resources.buffer import BaseBuffer, Buffer
 from reflectbind.gpu.resources.buffer_range import BufferRange, BufferSet
@@ -120,7 +120,7 @@ class DeviceResources:
         given, sampler = value if isinstance(value, tuple) and len(value) == 2 else (value, None)
         if binding.type == "sampler" and isinstance(value, Sampler):
             _check_sampler(binding, inner_of(value))
-            return checks.image_descriptor(inner_of(value).handle(), 0, 0)
+            return checks.image_descriptor(inner_of(value).handle(_samples_integers(binding)), 0, 0)
         image = inner_of(given) if isinstance(given, Image) else None
         if isinstance(given, Target):
             image = inner_of(given).images[0]
@@ -138,9 +138,16 @@ class DeviceResources:
         demand = next((each for each in demands if not _mismatch(each, image)), None)
         if demand is None:
             raise BindError(f"{label(binding)} {_mismatch(demands[0], image)}.")
-        handle, view = 0, image.shader_view()
+        if binding.type == "storage_image" and not image.memory.storable:
+            samples = f" with {image.memory.samples} samples" * (image.memory.samples > 1)
+            raise DeviceError(
+                f"{label(binding)}: this device has no storage images of format {image.format.name}{samples}."
+            )
+        handle, view = 0, image.shader_view(demand.kind)
         if combined:
-            handle = self._sampler(binding, demand, image, sampler and inner_of(sampler)).handle()
+            handle = self._sampler(binding, demand, image, sampler and inner_of(sampler)).handle(
+                image.format.sampled != "f"
+            )
         image.memory.name(binding.name)
         return checks.image_descriptor(handle, view.handle, image.part.resting, view.serial, image.part.usage)
 
@@ -181,8 +188,12 @@ def _check_sampler(binding: Binding, sampler: SamplerState, declared_shadow: boo
     if lookups == {not compares} or (not lookups and declared_shadow is (not compares)):
         need = "is no shadow sampler, so it cannot take" if compares else "is a shadow sampler, so it needs"
         raise BindError(f"{label(binding)} {need} a sampler made with compare=.")
-    if sampler.filters and not is_array(binding) and any(d.samples_integers for d in declarations_of(binding)):
+    if sampler.filters and not is_array(binding) and _samples_integers(binding):
         raise BindError(f"{label(binding)} samples integers, which cannot be filtered; use filter='nearest'.")
+
+
+def _samples_integers(binding: Binding) -> bool:
+    return any(declaration.samples_integers for declaration in declarations_of(binding))
 
 
 def _image_types(binding: Binding) -> list[ImageType]:
@@ -191,9 +202,11 @@ def _image_types(binding: Binding) -> list[ImageType]:
 
 def _mismatch(demand: ImageType, image: ImageView) -> str | None:
     format = image.format
-    if demand.multisampled:
-        return "takes a multisampled image, and targets are resolved before they can be read"
-    if demand.kind != image.kind:
+    if demand.multisampled and image.memory.samples == 1:
+        return "takes a multisampled image from gpu.image(samples=); a target's own are resolved before they are read"
+    if image.memory.samples > 1 and not demand.multisampled:
+        return "was given a multisampled image. Declare it as sampler2DMS, or cmd.copy it to an image with one sample"
+    if demand.kind not in image.kinds:
         return f"takes an image of kind {demand.kind!r}, but was given one of kind {image.kind!r}"
     if demand.format and demand.format != format.name:
         return f"is declared with format {demand.format}, but was given {format.name}"

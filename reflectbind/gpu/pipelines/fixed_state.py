@@ -1,9 +1,13 @@
 """A graphics pipeline's options, checked, and the topology that its stages allow."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any, Literal
 
-from reflectbind.errors import LayoutError, choose, whole_number
+from reflectbind.errors import BindError, DeviceError, LayoutError, choose, real_number, several, switch, whole_number
+from reflectbind.gpu.driver.device import LogicalDevice
+from reflectbind.gpu.pipelines.blend import blend_states
+from reflectbind.gpu.pipelines.stencil import stencil_faces, stencil_writes
+from reflectbind.gpu.resources.formats import Format
 from reflectbind.gpu.resources.sampler import COMPARISONS
 from reflectbind.layout.program import LinkedProgram
 from reflectbind.shader.spirv import BuiltIn, Mode
@@ -14,7 +18,8 @@ Topology = Literal[
     "triangles_adjacency",
 ]  # fmt: skip
 Cull = Literal["back", "front", "none", False]
-BlendName = Literal["alpha", "premultiplied", "add"]
+Polygon = Literal["fill", "line", "point"]
+Front = Literal["ccw", "cw"]
 
 TOPOLOGIES: dict[str, int] = {
     "points": vk.VK_PRIMITIVE_TOPOLOGY_POINT_LIST,
@@ -37,51 +42,93 @@ _FEEDING: dict[int, tuple[str, ...]] = {
 }
 _CULL_MODES = dict.fromkeys((None, False, "none"), vk.VK_CULL_MODE_NONE)
 _CULL_MODES |= {"front": vk.VK_CULL_MODE_FRONT_BIT, "back": vk.VK_CULL_MODE_BACK_BIT}
-_ONE, _ALPHA, _REST = vk.VK_BLEND_FACTOR_ONE, vk.VK_BLEND_FACTOR_SRC_ALPHA, vk.VK_BLEND_FACTOR_ONE_MINUS_SRC_ALPHA
-# The factors of the new colour, and of what is there already
-_BLENDS: dict[object, tuple[int, int] | None] = {
-    None: None,
-    False: None,
-    True: (_ALPHA, _REST),
-    "alpha": (_ALPHA, _REST),
-    "premultiplied": (_ONE, _REST),
-    "add": (_ONE, _ONE),
-}
 _DEPTH_TESTS = dict([(None, None), (False, None), (True, COMPARISONS["less_equal"]), *COMPARISONS.items()])
 
 
-@dataclass(frozen=True)
+_POLYGON_MODES = {"fill": vk.VK_POLYGON_MODE_FILL, "line": vk.VK_POLYGON_MODE_LINE, "point": vk.VK_POLYGON_MODE_POINT}
+_FRONT_FACES = {"ccw": vk.VK_FRONT_FACE_COUNTER_CLOCKWISE, "cw": vk.VK_FRONT_FACE_CLOCKWISE}
+
+
 class FixedState:
-    """A graphics pipeline's options. All but the topology are Vulkan's values."""
+    """A graphics pipeline's options, as the members of Vulkan's structs. `features` has what each option needs."""
 
-    topology: str | None
-    cull: int
-    blend: tuple[int, int] | None
-    depth: int | None
-    depth_write: bool
-    patch_size: int
+    def __init__(
+        self,
+        options: Mapping[str, Any],
+    ) -> None:
+        topology = options["topology"]
+        self.topology = None if topology is None else choose("topology", topology, {name: name for name in TOPOLOGIES})
+        self.patch_size = whole_number("patch_size", options["patch_size"], 1, 32)
+        self.restart = switch("restart", options["restart"])
+        self.depth_test = choose("depth", options["depth"], _DEPTH_TESTS)
+        self.depth_write = self.depth_test is not None and bool(options["depth_write"])
+        self.stencil = stencil_faces(options["stencil"])
+        self.blend = blend_states(options["blend"])
+        self.color_write = _color_write(options["color_write"])
+        self.rasterization: dict[str, float] = {
+            "polygonMode": choose("polygon", options["polygon"], _POLYGON_MODES),
+            "cullMode": choose("cull", options["cull"], _CULL_MODES),
+            "frontFace": choose("front", options["front"], _FRONT_FACES),
+            "depthClampEnable": switch("depth_clamp", options["depth_clamp"]),
+            "lineWidth": real_number("line_width", options["line_width"], 0, 1e6),
+        }
+        if options["depth_bias"] is not None:
+            bias = several("depth_bias takes (constant, slope)", options["depth_bias"], 2)
+            constant, slope = (real_number("depth_bias", part) for part in bias)
+            self.rasterization |= {
+                "depthBiasEnable": 1,
+                "depthBiasConstantFactor": constant,
+                "depthBiasSlopeFactor": slope,
+            }
+        self.multisample = {
+            "alphaToCoverageEnable": switch("alpha_to_coverage", options["alpha_to_coverage"]),
+            "sampleShadingEnable": switch("sample_shading", options["sample_shading"]),
+            "minSampleShading": 1,
+        }
+        needs = {
+            "polygon": options["polygon"] != "fill" and "fillModeNonSolid",
+            "line_width": options["line_width"] != 1 and "wideLines",
+            "depth_clamp": options["depth_clamp"] and "depthClamp",
+            "sample_shading": options["sample_shading"] and "sampleRateShading",
+        }
+        self.features: dict[str, str] = {option: feature for option, feature in needs.items() if feature}
 
-    @classmethod
-    def of(cls, topology: Any, cull: Any, blend: Any, depth: Any, depth_write: Any, patch_size: Any) -> "FixedState":
-        """Check the options."""
-        return cls(
-            None if topology is None else choose("topology", topology, {name: name for name in TOPOLOGIES}),
-            choose("cull", cull, _CULL_MODES),
-            choose("blend", blend, _BLENDS),
-            choose("depth", depth, _DEPTH_TESTS),
-            bool(depth_write),
-            whole_number("patch_size", patch_size, 1, 32),
-        )
+    def check(self, device: LogicalDevice) -> None:
+        """Refuse what the device cannot do."""
+        for option, feature in self.features.items():
+            device.features.require(f"The option {option}", feature)
+        low, high = device.limits.lineWidthRange
+        if "line_width" in self.features and not low <= self.rasterization["lineWidth"] <= high:
+            raise DeviceError(f"This device takes a line_width from {low:g} to {high:g} (lineWidthRange).")
 
     @property
     def writes_depth_stencil(self) -> bool:
         """Whether a draw can change the depth attachment."""
-        return self.depth is not None and self.depth_write
+        return self.depth_write or any(map(stencil_writes, self.stencil))
+
+    def depth_stencil(self, format: Format | None, title: str) -> dict[str, Any]:
+        """A VkPipelineDepthStencilStateCreateInfo for a pass with this depth format."""
+        info: dict[str, Any] = {}
+        if format and self.depth_test is not None:
+            info = {"depthTestEnable": True, "depthWriteEnable": self.depth_write, "depthCompareOp": self.depth_test}
+        if self.stencil:
+            if not (format and format.has_stencil):
+                raise BindError(
+                    f"{title} has a stencil state, but the target has no stencil. Use depth='depth_stencil'."
+                )
+            info |= {"stencilTestEnable": True, "front": self.stencil[0], "back": self.stencil[1]}
+        return info
 
 
-def topology_for(program: LinkedProgram, topology: str | None) -> str:
+def _color_write(letters: object) -> int:
+    if not isinstance(letters, str) or set(letters) - set("rgba"):
+        raise BindError(f"color_write takes any of the letters in 'rgba', not {letters!r}.")
+    return sum(getattr(vk, f"VK_COLOR_COMPONENT_{letter.upper()}_BIT") for letter in set(letters))
+
+
+def topology_for(program: LinkedProgram, state: FixedState) -> str:
     """The one asked for if the stages allow it, or else the one that they take."""
-    stages = program.stages
+    stages, topology = program.stages, state.topology
     tessellated = [stage for stage in stages if stage.startswith("tessellation")]
     if "vertex" not in stages or len(tessellated) == 1:
         missing = "a vertex shader" if "vertex" not in stages else "both tessellation stages"
@@ -97,4 +144,6 @@ def topology_for(program: LinkedProgram, topology: str | None) -> str:
     sized = "geometry" in stages or BuiltIn.POINT_SIZE in program.shaders[0].built_ins_written
     if topology == "points" and not sized:
         raise LayoutError(f"{program.shaders[0].file} draws points, so it must set gl_PointSize.")
+    if state.restart and not topology.endswith(("_strip", "_fan")):
+        raise BindError(f"restart ends strips and fans, but the topology is {topology!r}.")
     return topology

@@ -45,6 +45,7 @@ class Pipelines:
     """The pipelines of one device, and the layouts that they share."""
 
     hook: ReloadHook
+    run: Callable[..., None]  # `pipeline.run`, which needs a recording, so the Device supplies it
 
     def __init__(self, context: Context) -> None:
         self.context, self.layouts = context, Layouts(context.objects)

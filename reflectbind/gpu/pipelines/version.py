@@ -38,17 +38,21 @@ class PipelineVersion(CompiledVersion):
     ) -> None:
         context.device.features.check(program)
         layouts.check(program)
+        state.check(context.device)
         compute = program.stages == ("compute",)
-        self.topology = "" if compute else topology_for(program, state.topology)
+        self.topology = "" if compute else topology_for(program, state)
         for shader in program.shaders:
             if shader.precompiled:
                 validate(shader)
-        advice.on_program(program)
+        advice.on_program(program, state, context)
 
         self.program, self.state, self._context = program, state, context
         self.block_makers: dict[Key, BlockMaker] = {}
+        self._multiview = any(Capability.MULTIVIEW in shader.capabilities for shader in program.shaders)
         self._owner = Owner(context.objects)
-        geometry_key = sys.intern(repr((id(context), vertex_inputs(program), self.topology == "triangles")))
+        geometry_key = sys.intern(
+            repr((id(context), vertex_inputs(program), self.topology == "triangles", state.restart))
+        )
         super().__init__(ProgramTable(program, layouts, resources, context.limits), geometry_key)
         if addressing := [shader for shader in program.shaders if Capability.ADDRESSES in shader.capabilities]:
             stages = pipeline_stages([shader.stage for shader in addressing])
@@ -58,42 +62,55 @@ class PipelineVersion(CompiledVersion):
             self.set_compute(program.workgroup_size or (), context.limits.maxComputeWorkGroupCount)
             self.variants[None, None] = self._create("Compute", {"stage": self._stages[0]})
         else:
-            self.set_graphics(False, state.writes_depth_stencil)
+            self.set_graphics(self._multiview, state.writes_depth_stencil)
 
     def geometry(self, mesh: VertexData) -> Geometry:
         """A mesh as these shaders read it."""
         mesh.check_open(self._context, "draw")
         if self.topology == "triangles" and mesh.index_width % 3:
             raise BindError(f"This mesh has rows of {mesh.index_width} indices; split its faces into triangles.")
-        return mesh.geometry(self.program.title, vertex_inputs(self.program))
+        return mesh.geometry(self.program.title, vertex_inputs(self.program), self.state.restart)
 
     def variant(self, formats: Formats, vertex_input: VertexInput) -> Handle:
         """Make the VkPipeline for a pass and a vertex layout."""
         state = self.state
         if formats.colors:
             advice.on_colour_target(self.program)
-        tests_depth = formats.depth is not None and state.depth is not None
-        blends = [self._blend(location, format) for location, format in enumerate(formats.colors)]
+        rendering = formats.attachment_info()
+        if self._multiview:
+            self._check_multiview(formats.layers)
+            rendering["viewMask"] = (1 << formats.layers) - 1
+        blends = self._blends(formats.colors)
         dynamic = [vk.VK_DYNAMIC_STATE_VIEWPORT, vk.VK_DYNAMIC_STATE_SCISSOR]
         info = {
-            "pNext": ("VkPipelineRenderingCreateInfo", formats.attachment_info()),
+            "pNext": ("VkPipelineRenderingCreateInfo", rendering),
             "stageCount": len(self._stages),
             "pStages": self._stages,
             "pVertexInputState": vertex_input.info,
-            "pInputAssemblyState": {"topology": TOPOLOGIES[self.topology]},
+            "pInputAssemblyState": {"topology": TOPOLOGIES[self.topology], "primitiveRestartEnable": state.restart},
             "pTessellationState": {"patchControlPoints": state.patch_size} if self.topology == "patches" else None,
             "pViewportState": {"viewportCount": 1, "scissorCount": 1},
-            "pRasterizationState": {"cullMode": state.cull, "lineWidth": 1},
-            "pMultisampleState": {"rasterizationSamples": formats.samples},
-            "pDepthStencilState": {
-                "depthTestEnable": tests_depth,
-                "depthWriteEnable": tests_depth and state.depth_write,
-                "depthCompareOp": state.depth or 0,
-            },
+            "pRasterizationState": state.rasterization,
+            "pMultisampleState": state.multisample | {"rasterizationSamples": formats.samples},
+            "pDepthStencilState": state.depth_stencil(formats.depth, self.program.title),
             "pColorBlendState": {"attachmentCount": len(blends), "pAttachments": blends},
             "pDynamicState": {"dynamicStateCount": len(dynamic), "pDynamicStates": dynamic},
         }
         return self._create("Graphics", info)
+
+    def _check_multiview(self, layers: int) -> None:
+        features = self._context.device.features
+        if layers > features.most_views:
+            raise DeviceError(
+                f"{self.program.title} reads gl_ViewIndex, and this device draws at most {features.most_views} views "
+                f"(maxMultiviewViewCount), but the target has {layers} layers."
+            )
+        for stage, feature in (
+            ("geometry", "multiviewGeometryShader"),
+            ("tessellation_control", "multiviewTessellationShader"),
+        ):
+            if stage in self.program.stages:
+                features.require(self.program.title, feature)
 
     def _create(self, variety: str, info: dict[str, Any]) -> Handle:
         info["layout"] = self.table.pipeline_layout.handle
@@ -114,7 +131,29 @@ class PipelineVersion(CompiledVersion):
             info["pSpecializationInfo"] |= {"dataSize": 8 * len(values), "pData": data}
         return info
 
-    def _blend(self, location: int, format: Format) -> dict[str, int]:
+    def _blends(self, formats: tuple[Format, ...]) -> list[dict[str, int]]:
+        """A VkPipelineColorBlendAttachmentState for each attachment. One blend for all passes integers over."""
+        given, title = self.state.blend, self.program.title
+        if not isinstance(given, list):
+            given = [given if format.sampled == "f" else None for format in formats]
+        if len(given) != len(formats):
+            raise BindError(
+                f"{title} has a list of {len(given)} blends, but the target has {len(formats)} colour images."
+            )
+        states = []
+        for location, (format, blend) in enumerate(zip(formats, given, strict=True)):
+            mask = self._written_channels(location, format) & self.state.color_write
+            if blend and format.sampled != "f":
+                raise BindError(f"{title} blends at location {location}, but format {format.name} holds integers.")
+            features = self._context.device.format_features(format.vulkan).optimalTilingFeatures
+            if blend and mask and not features & vk.VK_FORMAT_FEATURE_COLOR_ATTACHMENT_BLEND_BIT:
+                raise DeviceError(f"This device cannot blend into format {format.name}.")
+            states.append({"colorWriteMask": mask} | (blend if blend and mask else {}))
+        if any(state != states[0] for state in states):
+            self._context.device.features.require(f"{title}, as its attachments differ,", "independentBlend")
+        return states
+
+    def _written_channels(self, location: int, format: Format) -> int:
         outputs = self.program.outputs if "fragment" in self.program.stages else ()
         writers = [each for each in outputs if each.location <= location < each.location + column_count(each)]
         mask = 0  # channels that the shader does not write keep what they had
@@ -125,16 +164,4 @@ class PipelineVersion(CompiledVersion):
                     f"target has format {format.name} there, which takes {NUMBER_KINDS[format.sampled]} values."
                 )
             mask |= (1 << (output.shape or (1,))[0]) - 1 << output.component
-        if self.state.blend is None or format.sampled != "f" or not mask:
-            return {"colorWriteMask": mask}
-        features = self._context.device.format_features(format.vulkan).optimalTilingFeatures
-        if not features & vk.VK_FORMAT_FEATURE_COLOR_ATTACHMENT_BLEND_BIT:
-            raise DeviceError(f"This device cannot blend into format {format.name}.")
-        new, old = self.state.blend
-        factors = {"srcColorBlendFactor": new, "dstColorBlendFactor": old}
-        return {
-            "colorWriteMask": mask,
-            "blendEnable": 1,
-            "srcAlphaBlendFactor": vk.VK_BLEND_FACTOR_ONE,
-            "dstAlphaBlendFactor": old,
-        } | factors
+        return mask

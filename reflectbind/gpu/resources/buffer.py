@@ -2,13 +2,14 @@
 
 from typing import Any, NoReturn
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from reflectbind.gpu.resources import raw
 from reflectbind.gpu.resources.addresses import Address
 from reflectbind.gpu.resources.buffer_range import BufferRange, MemberWrites
-from reflectbind.gpu.resources.resource import Resource
-from reflectbind.layout.packing import unpack
+from reflectbind.gpu.resources.resource import Resource, as_array
+from reflectbind.layout.packing import as_record, unpack
 from reflectbind.layout.values import Array
 
 
@@ -44,6 +45,19 @@ class Buffer(BaseBuffer):
 
     __slots__ = ()
 
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The dtype that `read` gives."""
+        return np.dtype(np.uint8) if self._inner.dtype is None else self._inner.dtype
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape that `read` gives."""
+        return (self.size,) if self._inner.shape is None else self._inner.shape
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return as_array(self.read(), dtype, copy)
+
     def write(self, data: ArrayLike | bytes, offset: int = 0) -> None:
         """Replace bytes from `offset` on. Work recorded earlier sees the old ones, and later work the new."""
         raw.write(self._inner, data, offset)
@@ -60,6 +74,24 @@ class TypedBuffer(BaseBuffer, MemberWrites):
 
     __slots__ = ()
     _instead = "Change its members with .write(name=value)."
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The dtype that `numpy.asarray` gives: that of a single member, or else a structured one."""
+        return self._as_one_array(np.zeros(self.size, np.uint8)).dtype
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape that `numpy.asarray` gives: that of a single member, or else ()."""
+        return self._as_one_array(np.zeros(self.size, np.uint8)).shape
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return as_array(self._as_one_array(self._inner.read()), dtype, copy)
+
+    def _as_one_array(self, data: Array) -> Array:
+        assert self._inner.plan is not None
+        values = unpack(self._inner.plan.members, data)
+        return as_record(next(iter(values.values())) if len(values) == 1 else values)
 
     def read(self) -> dict[str, Any]:
         """Every member by name, in the shape it is written in. Waits for the GPU."""

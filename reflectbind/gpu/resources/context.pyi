@@ -23,6 +23,7 @@ class Context:
     samplers: dict[object, Handle]
     vertex_inputs: dict[object, Any]
     def __init__(self, device: LogicalDevice) -> None: ...
+    def warn(self, message: str) -> None: ...
 
 class DeviceChild(Bindable):
     context: Context

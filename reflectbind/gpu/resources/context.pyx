@@ -2,6 +2,8 @@
 
 cimport cython
 
+import logging
+
 from reflectbind.errors import BindError
 
 
@@ -13,7 +15,13 @@ cdef class Context:
         self.device, self.call, self.limits = device, device.call, device.limits
         self.timeline, self.status, self.objects = Timeline(device), device.status, device.objects
         self.addresses, self.addressed, self.samplers, self.vertex_inputs = AddressBook(), Usage(), {}, {}
-        self.buffer_kind = self.objects.kind("Buffer")
+        self.buffer_kind, self.warned = self.objects.kind("Buffer"), set()
+
+    def warn(self, str message):
+        """Log a warning, once."""
+        if message not in self.warned:
+            self.warned.add(message)
+            logging.getLogger("reflectbind").warning("%s", message)
 
 
 @cython.no_gc

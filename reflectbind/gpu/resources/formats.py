@@ -4,6 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from reflectbind.gpu.driver.device import LogicalDevice
 from reflectbind.layout.vertex import vertex_format
 from reflectbind.vulkan.loader import vk
 
@@ -13,6 +14,7 @@ ColorFormat = Literal[
     "r8i", "rg8i", "rgba8i", "r16i", "rg16i", "rgba16i", "r32i", "rg32i", "rgba32i", "r8ui", "rg8ui", "rgba8ui",
     "r16ui", "rg16ui", "rgba16ui", "r32ui", "rg32ui", "rgba32ui", "r11f_g11f_b10f", "rgb10_a2", "rgb10_a2ui",
 ]  # fmt: skip
+DepthFormat = Literal["depth", "depth16", "depth_stencil"]
 
 
 class Format(NamedTuple):
@@ -50,7 +52,7 @@ _FAMILIES = {
     "i": ("i", "SINT", "i", (8, 16, 32)),
     "ui": ("u", "UINT", "u", (8, 16, 32)),
 }
-_CHANNELS = {1: "r", 2: "rg", 4: "rgba"}
+_CHANNELS = {1: "r", 2: "rg", 3: "rgb", 4: "rgba"}
 _USUAL = {
     "u1": "8",
     "u2": "16",
@@ -71,8 +73,16 @@ def _regular(suffix: str, bits: int, channels: int) -> Format:
     return Format(f"{_CHANNELS[channels]}{bits}{suffix}", vulkan, scalar, channels, sampled)
 
 
-DEPTH = Format("depth", vk.VK_FORMAT_D32_SFLOAT, "f4", 1, "f", vk.VK_IMAGE_ASPECT_DEPTH_BIT)
-FORMATS = {
+_DEPTH = vk.VK_IMAGE_ASPECT_DEPTH_BIT
+_BOTH = _DEPTH | vk.VK_IMAGE_ASPECT_STENCIL_BIT
+DEPTH_FORMATS = {
+    "depth": Format("depth", vk.VK_FORMAT_D32_SFLOAT, "f4", 1, "f", _DEPTH),
+    "depth16": Format("depth16", vk.VK_FORMAT_D16_UNORM, "u2", 1, "f", _DEPTH),
+    "depth_stencil": Format("depth_stencil", vk.VK_FORMAT_D32_SFLOAT_S8_UINT, "f4", 1, "f", _BOTH),
+}
+# Every device has this or the one above. The host sees floats of both.
+DEPTH_24 = Format("depth_stencil", vk.VK_FORMAT_D24_UNORM_S8_UINT, "f4", 1, "f", _BOTH)
+VERTEX_FORMATS = {
     format.name: format
     for format in (
         *(_regular(suffix, bits, n) for suffix, family in _FAMILIES.items() for bits in family[3] for n in _CHANNELS),
@@ -81,7 +91,23 @@ FORMATS = {
         Format("rgb10_a2ui", vk.VK_FORMAT_A2B10G10R10_UINT_PACK32, "u4", 1, "u"),
     )
 }
+FORMATS = {name: format for name, format in VERTEX_FORMATS.items() if format.channels != 3}  # rare in images
+IMAGE_FORMATS = FORMATS | DEPTH_FORMATS
 NUMBER_KINDS = {"f": "float", "i": "int", "u": "uint"}
+
+
+def on_device(format: Format, device: LogicalDevice) -> Format:
+    """The format itself, or the device's own kind of depth with stencil."""
+    features = device.format_features(format.vulkan).optimalTilingFeatures
+    return (
+        DEPTH_24 if format.has_stencil and not features & vk.VK_FORMAT_FEATURE_DEPTH_STENCIL_ATTACHMENT_BIT else format
+    )
+
+
+def attribute_format(dtype: np.dtype[Any], channels: int, wanted: str) -> Format | None:
+    """The format that reads numbers in place for an input of numpy's kind `wanted`. Small integers read as 0 to 1."""
+    suffix = {"fu": "", "fi": "_snorm", "ff": "f", "ii": "i", "uu": "ui"}.get(wanted + dtype.kind, "?")
+    return VERTEX_FORMATS.get(f"{_CHANNELS.get(channels)}{8 * dtype.itemsize}{suffix}") if dtype.isnative else None
 
 
 def usual_format(dtype: np.dtype[Any], channels: int) -> Format | None:

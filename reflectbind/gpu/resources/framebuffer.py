@@ -1,25 +1,21 @@
-"""The inside of a target: its attachments, the render pass over them, and their clear values."""
+"""The inside of a target: its attachments, and the render pass over them."""
 
-import struct
+import math
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any, NamedTuple
+from itertools import combinations
+from typing import Any, NamedTuple, cast
 
 from reflectbind.descriptors.slots import inner_of
-from reflectbind.errors import BindError, DeviceError, choose, whole_number
+from reflectbind.errors import BindError, DeviceError, choose, columns, plural, whole_number
 from reflectbind.gpu.resources.context import Context, DeviceChild
-from reflectbind.gpu.resources.formats import DEPTH, FORMATS, Format
+from reflectbind.gpu.resources.formats import DEPTH_FORMATS, FORMATS, Format
 from reflectbind.gpu.resources.image import Image
-from reflectbind.gpu.resources.image_memory import ImageMemory, Role
-from reflectbind.gpu.resources.image_view import ImageView
+from reflectbind.gpu.resources.image_memory import ImageMemory
+from reflectbind.gpu.resources.image_view import SAMPLE_COUNTS, ImageView, blank
 from reflectbind.gpu.timeline.image_transfers import Subresources
 from reflectbind.gpu.timeline.render_pass import RenderPass
-from reflectbind.layout.values import as_numbers
 from reflectbind.vulkan.loader import vk
-
-Clears = tuple[bytes | None, ...] | None  # a VkClearValue or None for each colour, depth and stencil; or none at all
-_CLEAR_LAYOUTS = {"f": "<4f", "i": "<4i", "u": "<4I"}
 
 
 class Formats(NamedTuple):
@@ -42,97 +38,141 @@ class Formats(NamedTuple):
 
 
 class Framebuffer(DeviceChild):
-    """`colors` and `depth` are what users see. A multisampled one draws elsewhere, and resolves to those."""
+    """`colors` and `depth` are what users see. Closing it closes those that it `owns`."""
 
-    def __init__(
-        self, context: Context, width: int, height: int, format: str | Sequence[str] | None, depth: bool, samples: int
-    ) -> None:
+    def __init__(self, context: Context, colors: Sequence[Image], depth: Image | None, owns: Sequence[Image]) -> None:
         super().__init__(context, "render target")
-        shape = whole_number("The height of a target", height, 1), whole_number("The width of a target", width, 1)
-        names = () if format is None else format if isinstance(format, list | tuple) else (format,)
-        formats = tuple(choose("format", name, FORMATS) for name in names)
-        samples = choose("samples", samples, {1 << bit: 1 << bit for bit in range(7)})
-        if not formats and not depth:
-            raise BindError("A target needs a colour format or depth.")
-        for name, size in (("Height", shape[0]), ("Width", shape[1])):
-            if size > (most := getattr(context.limits, f"maxFramebuffer{name}")):
-                raise DeviceError(
-                    f"A {name.lower()} of {size:,} is over this device's {most:,} (maxFramebuffer{name})."
-                )
-        if len(formats) > (most := context.limits.maxColorAttachments):
-            raise DeviceError(f"{len(formats)} colour images are more than this device's {most} (maxColorAttachments).")
-
-        def blank(role: Role, format: Format, samples: int) -> ImageView:
-            image = ImageView(ImageMemory(context, role, format, shape, samples=samples))
-            image.clear()
-            return image
-
-        def chain(format: Format) -> list[ImageView]:
-            shown = blank("render target", format, 1)
-            return [blank("transient", format, samples), shown] if samples > 1 else [shown]
-
-        colors, depths = [chain(format) for format in formats], chain(DEPTH) if depth else []
-        self.height, self.width = shape
-        self.colors = tuple(Image(images[-1]) for images in colors)
-        self.depth = Image(depths[-1]) if depths else None
-        self.formats = Formats(formats, DEPTH if depth else None, samples, 1)
+        self.colors, self.depth, self._owns = tuple(colors), depth, owns
+        # The colours, and then any depth. The first stands for the target.
+        self.images = [inner_of(image) for image in (*colors, depth) if image is not None]
+        self.width, self.height, layers, samples = _common_size(self.images, context.limits)
+        if len(colors) > (most := context.limits.maxColorAttachments):
+            raise DeviceError(f"{len(colors)} colour images are more than this device's {most} (maxColorAttachments).")
+        formats = [image.format for image in self.images]
+        self.formats = Formats(tuple(formats[: len(colors)]), formats[-1] if depth else None, samples, layers)
+        attachments = [_attachment(image) for image in self.images]
+        for (_, one, _), (_, other, _) in combinations((attachment[0] for attachment in attachments), 2):
+            if one.usage.overlaps(other.usage):
+                raise BindError("A target cannot have the same image, level and layer as two of its attachments.")
         self.render_pass = RenderPass(
-            [_attachment(images) for images in colors],
-            _attachment(depths),
-            (self.width, self.height, 1),
+            attachments[: len(colors)],
+            attachments[-1] if depth else [],
+            (self.width, self.height, layers),
             sys.intern(repr(self.formats)),
             self.formats,
-            [image.memory for images in (*colors, depths) for image in images],
+            [image.memory for image in self.images],
         )
-
-    @property
-    def images(self) -> list[ImageView]:
-        """The colours, and then any depth. The first stands for the target."""
-        return [inner_of(image) for image in (*self.colors, self.depth) if image is not None]
+        for image in self.images:
+            image.targets.add(self)
 
     def __str__(self) -> str:
         return f"target, {self.width} x {self.height}, {' + '.join(image.format.name for image in self.images)}"
 
     def release(self) -> None:
-        """Close its images too."""
+        """Let go of the images."""
         del self.render_pass
-        for image in self.images:
+        for image in self._owns:
             image.close()
 
-    def clears(self, clear: Any, clear_depth: Any) -> Clears:
-        """The values that a pass starts with."""
-        if clear is None:
-            return None
-        formats = self.formats.colors
-        values = (*(_color(format, clear) for format in formats), _depth(clear_depth) if self.depth else None, None)
-        if formats and all(format.scalar == "u1" and format.sampled == "f" for format in formats) and max(clear) > 1:
-            raise BindError(f"clear takes colours from 0 to 1, not {clear!r}. Divide bytes by 255.")
-        return values
+
+def new_framebuffer(
+    context: Context, width: object, height: object, format: object, depth: object, samples: object
+) -> Framebuffer:
+    """One with colour images of its own."""
+    shape = whole_number("The height of a target", height, 1), whole_number("The width of a target", width, 1)
+    names = () if format is None else format if isinstance(format, list | tuple) else (format,)
+    formats = [choose("format", name, FORMATS) for name in names]
+    count = choose("samples", samples, SAMPLE_COUNTS)
+    _check_limits(shape[1], shape[0], 1, context.limits)
+    colors = [_new_image(context, format, shape, count) for format in formats]
+    return _with_depth(context, colors, depth, shape, count, owns=colors)
 
 
-def _attachment(images: list[ImageView]) -> list[tuple[int, Subresources, int]]:
-    def resolve_mode(format: Format) -> int:
-        averages = not format.is_depth and format.sampled == "f"
-        return int(vk.VK_RESOLVE_MODE_AVERAGE_BIT if averages else vk.VK_RESOLVE_MODE_SAMPLE_ZERO_BIT)
-
-    return [
-        (image.memory.view(image.part, "2d", image.format.aspects).handle, image.part, resolve_mode(image.format))
-        for image in images
-    ]
-
-
-def _depth(depth: object) -> bytes:
-    value = depth if type(depth) is float else float(as_numbers(depth, "f4", (), "clear_depth"))
-    if not 0 <= value <= 1:
-        raise BindError(f"clear_depth must be from 0 to 1, not {depth!r}.")
-    return struct.pack("f12x", value)
+def framebuffer_over(context: Context, colors: object, depth: object) -> Framebuffer:
+    """One that draws into images that exist."""
+    if not isinstance(colors, list | tuple) or not all(isinstance(color, Image) for color in colors):
+        raise BindError(f"colors takes a list of images or views, not {colors!r}.")
+    for color in colors:
+        _check_attachment(context, inner_of(color), is_depth=False)
+    if not colors and not isinstance(depth, Image):
+        raise BindError("A target needs a size, a colour image or a depth image.")
+    first = inner_of(colors[0] if colors else cast(Image, depth))
+    first.check_open(context, "target")
+    return _with_depth(context, colors, depth, first.shape[:-1], _drawn(first).samples, owns=[])
 
 
-def _color(format: Format, clear: Any) -> bytes:
-    if hasattr(clear, "__len__") and len(clear) == 3:
-        clear = [*clear, 1]
-    if type(clear) in (tuple, list):
-        with suppress(struct.error, OverflowError, TypeError):  # the usual case, without numpy
-            return struct.pack(_CLEAR_LAYOUTS[format.sampled], *clear)
-    scalar = f"{format.sampled}4"
-    return as_numbers(clear, scalar, (4,), f"clear, as (r, g, b, a) for format {format.name},").astype(scalar).tobytes()
+def _with_depth(
+    context: Context, colors: Sequence[Image], depth: object, shape: tuple[int, ...], samples: int, owns: list[Image]
+) -> Framebuffer:
+    if isinstance(depth, Image):
+        _check_attachment(context, inner_of(depth), is_depth=True)
+        _check_equal([_size_of(inner_of(depth)), (shape[-1], shape[-2], math.prod(shape[:-2]), samples)])
+        return Framebuffer(context, colors, depth, owns)
+    format = DEPTH_FORMATS.get(depth) if isinstance(depth, str) else None
+    if format is None and depth:
+        format = DEPTH_FORMATS["depth"]
+    if not colors and not format:
+        raise BindError("A target needs a colour format or depth.")
+    made = [_new_image(context, format, shape, samples)] if format else []
+    return Framebuffer(context, colors, made[0] if made else None, owns + made)
+
+
+def _new_image(context: Context, format: Format, shape: tuple[int, ...], samples: int) -> Image:
+    kind = "array" if len(shape) == 3 else "2d"
+    memory = ImageMemory(context, "render target", format, shape, kind)
+    if samples > 1:
+        memory.resolved_from = blank(ImageMemory(context, "transient", format, shape, kind, samples=samples)).memory
+    return Image(blank(memory))
+
+
+def _check_attachment(context: Context, image: ImageView, is_depth: bool) -> None:
+    image.check_open(context, "depth" if is_depth else "colors")
+    if image.format.is_depth != is_depth:
+        wanted = "depth takes an image of a depth format" if is_depth else "colors takes colour images"
+        raise BindError(f"{wanted}, but was given one of format {image.format.name}.")
+    if image.dimensions != 2:
+        raise BindError(f"An image of kind {image.kind!r} cannot be drawn to.")
+    if not image.memory.drawable:
+        raise DeviceError(f"This device cannot draw to format {image.format.name}.")
+
+
+def _drawn(image: ImageView) -> ImageMemory:
+    return image.memory.resolved_from or image.memory
+
+
+def _size_of(image: ImageView) -> tuple[int, ...]:
+    return (*image.part.extent[:2], len(image.part.layers), _drawn(image).samples)
+
+
+def _check_equal(sizes: list[tuple[int, ...]]) -> None:
+    if len(set(sizes)) > 1:
+        rows = ((f"{w} x {h}", plural(layers, "layer"), plural(samples, "sample")) for w, h, layers, samples in sizes)
+        raise BindError(f"The attachments of a target must be equal in size, layers and samples:{columns(rows)}")
+
+
+def _common_size(images: list[ImageView], limits: Any) -> tuple[int, ...]:
+    sizes = [_size_of(image) for image in images]
+    _check_equal(sizes)
+    _check_limits(sizes[0][0], sizes[0][1], sizes[0][2], limits)
+    return sizes[0]
+
+
+def _check_limits(width: int, height: int, layers: int, limits: Any) -> None:
+    for name, size in (("Height", height), ("Width", width), ("Layers", layers)):
+        if size > (most := getattr(limits, f"maxFramebuffer{name}")):
+            raise DeviceError(
+                f"A target of {name.lower()} {size:,} is over this device's {most:,} (maxFramebuffer{name})."
+            )
+
+
+def _attachment(image: ImageView) -> list[tuple[int, Subresources, int]]:
+    """What is drawn to, and then what that is resolved to."""
+    format, layers = image.format, image.part.layers
+    averages = not format.is_depth and format.sampled == "f"
+    resolve_mode = vk.VK_RESOLVE_MODE_AVERAGE_BIT if averages else vk.VK_RESOLVE_MODE_SAMPLE_ZERO_BIT
+    attachment = []
+    for memory in filter(None, (image.memory.resolved_from, image.memory)):
+        part = memory.subresources(image.part.levels[:1], layers)
+        view = memory.view(part, "array" if len(layers) > 1 else "2d", format.aspects)
+        attachment.append((view.handle, part, resolve_mode))
+    return attachment

@@ -10,6 +10,7 @@ cdef class Geometry:
     cdef readonly int64_t count, vertices, most_instances, highest_index
     cdef readonly Handle index_buffer
     cdef public object indices
+    cdef public bint restarts
     cdef readonly set valid_ranges
     cdef uint64_t index_offset, touched
     cdef int index_type

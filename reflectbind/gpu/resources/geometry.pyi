@@ -12,6 +12,7 @@ class Geometry:
     highest_index: int
     index_buffer: int
     indices: Array | None
+    restarts: bool
     valid_ranges: set[tuple[int, int, int]]
     def __init__(
         self, vertex_input: object, places: list[tuple[Storage, int]], vertices: int, most_instances: int

@@ -2,11 +2,13 @@
 
 import io
 
+from numpy.typing import DTypeLike
+
 from reflectbind.errors import BindError
-from reflectbind.gpu.resources import pixels
+from reflectbind.gpu.resources import image_io, pixels
 from reflectbind.gpu.resources.image_view import ImageView
 from reflectbind.gpu.resources.pixels import Pixels
-from reflectbind.gpu.resources.resource import Resource
+from reflectbind.gpu.resources.resource import Resource, as_array
 from reflectbind.layout.values import Array
 from reflectbind.shader.source import StrPath
 
@@ -27,13 +29,41 @@ class Image(Resource[ImageView]):
         """The format's name."""
         return self._inner.format.name
 
-    def read(self) -> Array:
-        """The pixels as (height, width, channels), top row first, after any layers. Waits for the GPU."""
-        return self._inner.read()
+    @property
+    def width(self) -> int:
+        """Of its first level, in pixels."""
+        return self._inner.part.extent[0]
 
-    def write(self, source: Pixels) -> None:
-        """Replace the pixels from an array or a file. Work recorded earlier still sees the old ones."""
-        self._inner.write(source)
+    @property
+    def height(self) -> int:
+        """Of its first level, in pixels."""
+        return self._inner.part.extent[1]
+
+    @property
+    def levels(self) -> int:
+        """How many mip levels it has."""
+        return len(self._inner.part.levels)
+
+    def view(self, level: int | range | None = None, layer: int | range | None = None) -> "Image":
+        """An image over some of the same memory; None is all. One layer or cube face is a 2D image."""
+        return Image(self._inner.view(level, layer))
+
+    def read(self, region: tuple[int, int, int, int] | None = None) -> Array:
+        """The pixels as (height, width, channels), top row first, after any layers. Waits for the GPU.
+
+        `region` is (x, y, width, height).
+        """
+        return image_io.read(self._inner, region)
+
+    def write(self, source: Pixels, at: tuple[int, ...] | None = None) -> None:
+        """Replace the pixels from an array or a file: all of them, or those from (x, y) on.
+
+        Any lower mip levels are made again. Work recorded earlier still sees the old pixels.
+        """
+        image_io.write(self._inner, source, at)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return as_array(self.read(), dtype, copy)
 
     def save(self, path: StrPath) -> None:
         """Write an image file, of the type that the extension names."""
@@ -47,7 +77,7 @@ def as_png(image: ImageView) -> bytes | None:
     """A picture for a notebook, which shows the repr in place of None."""
     file = io.BytesIO()
     try:
-        pixels.save(image.read(), image.format, file, "png")
+        pixels.save(image_io.read(image), image.format, file, "png")
     except BindError:
         return None
     return file.getvalue()

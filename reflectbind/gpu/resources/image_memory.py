@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from reflectbind.errors import BindError, DeviceError
 from reflectbind.gpu.resources.context import Context
-from reflectbind.gpu.resources.formats import Format
+from reflectbind.gpu.resources.formats import Format, on_device
 from reflectbind.gpu.resources.storage import Backing
 from reflectbind.gpu.timeline.hazards import Usage
 from reflectbind.gpu.timeline.image_transfers import Subresources
@@ -50,7 +50,9 @@ class ImageMemory(Backing):
         samples: int = 1,
     ) -> None:
         super().__init__(context)
+        format = on_device(format, context.device)
         self.role, self.format, self.shape, self.kind, self.samples = role, format, shape, kind, samples
+        self.resolved_from: ImageMemory | None = None  # the transient that draws go to
         self.layered = is_layered(kind)
         self.layers = shape[0] if self.layered else 1
         self.extent = (*reversed(shape[self.layered :]), 1, 1)[:3]
@@ -59,11 +61,15 @@ class ImageMemory(Backing):
 
         features = context.device.format_features(format.vulkan).optimalTilingFeatures
         self.filterable = bool(features & vk.VK_FORMAT_FEATURE_SAMPLED_IMAGE_FILTER_LINEAR_BIT)
-        self.blittable = features & _BLITS == _BLITS
-        self.storable = role == "storage image"
-        self.drawable = role in ("render target", "transient")
-        if mipmaps and not self.blittable:
-            raise DeviceError(f"This device cannot make mipmaps of format {format.name}.")
+        self.features: int = features
+        self.storable = role == "storage image" and bool(features & vk.VK_FORMAT_FEATURE_STORAGE_IMAGE_BIT)
+        if samples > 1:
+            if kind not in ("2d", "array") or mipmaps:
+                raise BindError("A multisampled image is of kind '2d' or 'array', and has no mipmaps.")
+            self.storable &= "shaderStorageImageMultisample" in context.device.features.names
+            self.storable &= bool(context.limits.storageImageSampleCounts & samples)
+        is_flat = len(shape) - self.layered == 2
+        self.drawable = role in ("render target", "transient") or (is_flat and bool(features & _DRAWABLE))
 
         info = {
             "flags": vk.VK_IMAGE_CREATE_CUBE_COMPATIBLE_BIT * kind.startswith("cube"),
@@ -132,6 +138,16 @@ class ImageMemory(Backing):
             counts = ", ".join(str(1 << bit) for bit in range(7) if most.sampleCounts >> bit & 1)
             raise DeviceError(f"This device cannot take {info['samples']} samples for {what}; it can take {counts}.")
         context.device.memory.check_size(math.prod(self.shape) * self.format.size * info["samples"])
+
+    def check_mipmaps(self) -> None:
+        """Refuse to make mip levels where the device cannot."""
+        if self.features & _BLITS != _BLITS:
+            raise DeviceError(f"This device cannot make mipmaps of format {self.format.name}.")
+
+    @property
+    def blits_linearly(self) -> bool:
+        """Whether a scaled copy from it can be filtered."""
+        return self.filterable and not self.format.is_depth
 
     def subresources(self, levels: range, layers: range) -> Subresources:
         """Some levels and layers. Asking for less than all starts the tracking of each on its own."""

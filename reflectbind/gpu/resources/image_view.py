@@ -1,136 +1,135 @@
-"""The inside of an image: some levels and layers of an ImageMemory, and the host's copies to and from them."""
+"""The inside of an image: some levels and layers of an ImageMemory."""
 
-import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 
-from reflectbind.errors import BindError, choose, whole_number
+from reflectbind.errors import BindError, choose, plural, whole_number
 from reflectbind.gpu.resources import pixels
 from reflectbind.gpu.resources.context import Context, DeviceChild
-from reflectbind.gpu.resources.formats import FORMATS
-from reflectbind.gpu.resources.image_memory import ImageMemory, Role
-from reflectbind.gpu.timeline.hazards import Usage
-from reflectbind.gpu.timeline.image_transfers import DESTINATION, SOURCE, ImageTransfer
+from reflectbind.gpu.resources.formats import IMAGE_FORMATS
+from reflectbind.gpu.resources.image_memory import ImageMemory, is_layered
+from reflectbind.gpu.timeline.image_transfers import DESTINATION, ImageTransfer
 from reflectbind.gpu.timeline.transfers import Transfer
-from reflectbind.layout.values import Array
-from reflectbind.vulkan.loader import Handle, vk
+from reflectbind.vulkan.loader import vk
 from reflectbind.vulkan.objects import Object
 
-_MOST_TRANSFERS = 6
+SAMPLE_COUNTS = {1 << bit: 1 << bit for bit in range(7)}
 
 
 class ImageView(DeviceChild):
-    """`shape` is that of the array of its first level, with the channels."""
+    """`shape` is that of the array of its first level, with the channels. Shaders can take it as any of `kinds`."""
 
-    def __init__(self, memory: ImageMemory) -> None:
+    def __init__(
+        self,
+        memory: ImageMemory,
+        levels: range | None = None,
+        layers: range | None = None,
+        kinds: tuple[str, ...] = (),
+        parent: "ImageView | None" = None,
+    ) -> None:
         super().__init__(memory.context, memory.role)
-        self.memory, self.format, self.kind = memory, memory.format, memory.kind
-        self.part = memory.subresources(range(memory.levels), range(memory.layers))
-        self.shape = (*memory.shape, memory.format.channels)
+        self.memory, self.format, self.kinds = memory, memory.format, kinds or (memory.kind,)
+        self.kind = self.kinds[0]
+        self.part = memory.subresources(levels or range(memory.levels), layers or range(memory.layers))
+        self.dimensions = len(memory.shape) - memory.layered
+        self.shape = self.shape_of(self.part.extent)
         # Shaders and the host see the depth of an image that also has stencil.
         self.aspect: int = self.format.aspects & ~vk.VK_IMAGE_ASPECT_STENCIL_BIT
-        self._transfers: dict[object, Transfer] = {}
+        self.transfers: dict[object, Transfer] = {}  # the host's last few, to use again
+        self._parent = parent  # so that closing it reaches the views of a view that was dropped
+        self._views: WeakSet[ImageView] = WeakSet()
+        self.targets: WeakSet[DeviceChild] = WeakSet()
 
     def __str__(self) -> str:
-        return f"{self.noun}, {self.format.name} {self.shape}"
+        levels, samples = len(self.part.levels), getattr(self, "memory", None) and self.memory.samples
+        more = f", {levels} levels" * (levels > 1) + f", {samples} samples" * (samples not in (None, 1))
+        return f"{'view of a ' * bool(self._parent)}{self.noun}, {self.format.name} {self.shape}{more}"
+
+    def shape_of(self, extent: tuple[int, ...]) -> tuple[int, ...]:
+        """The shape of the array for a region of this size."""
+        layers = (len(self.part.layers),) * is_layered(self.kind)
+        return (*layers, *reversed(extent[: self.dimensions]), self.format.channels)
 
     def release(self) -> None:
-        """Let go of the memory."""
+        """Close its views, and let go of the memory."""
+        for view in list(self._views):
+            view.close()
+        for target in self.targets:
+            target.forget_checks()
         del self.memory
 
-    def shader_view(self) -> Object:
+    def view(self, level: object, layer: object) -> "ImageView":
+        """Some of its levels and layers."""
+        self.check_open()
+        if layer is not None and self.kind == "3d":
+            raise BindError("A 3d image has depth and no layers. Make it with kind='array' to view one layer.")
+        levels, layers = _select("level", level, self.part.levels), _select("layer", layer, self.part.layers)
+        kinds = self.kinds
+        if isinstance(layer, range):
+            cubes = self.memory.kind.startswith("cube") and not len(layers) % 6
+            kinds = ("1d_array",) if self.dimensions == 1 else ("array",)
+            kinds += ("cube",) * (cubes and len(layers) == 6) + ("cube_array",) * cubes
+        elif layer is not None:
+            kinds = (f"{self.dimensions}d",)
+        view = ImageView(self.memory, levels, layers, kinds, self)
+        self._views.add(view)
+        return view
+
+    def shader_view(self, kind: str) -> Object:
         """The VkImageView for descriptors."""
-        return self.memory.view(self.part, self.kind, self.aspect)
+        return self.memory.view(self.part, kind, self.aspect)
 
-    def clear(self) -> None:
-        """Fill a new image with zeros, or with the farthest depth."""
+    def check_writable(self, use: str) -> None:
+        """Refuse to change what the next pass would replace by a multisampled image that has not changed."""
+        if self.memory.resolved_from:
+            raise BindError(
+                f"{use} cannot change a multisampled target, which only drawing fills. Use one with samples=1."
+            )
+
+    def filling(self, value: dict[str, Any]) -> Transfer:
+        """The transfer that fills it with a VkClearColorValue or a VkClearDepthStencilValue."""
         part, transfer = self.part, ImageTransfer(self.context.call)
-        transfer.destination(part, discard=True)
-        if self.format.is_depth:
-            transfer.add("vkCmdClearDepthStencilImage", part.image, DESTINATION, {"depth": 1}, 1, part.as_range())
-        else:
-            transfer.add("vkCmdClearColorImage", part.image, DESTINATION, {}, 1, part.as_range())
-        self.context.timeline.transfer(transfer.finish(), lasting=True)
-
-    def write(self, source: object) -> None:
-        """Replace the pixels from an array or a file."""
-        self.check_open()
-        if self.memory.role == "render target":
-            raise BindError("A render target is filled by drawing. For pixels of your own, use gpu.texture().")
-        array, _ = pixels.pixels_of(source, self.kind, self.format.name)
-        if array.shape != self.shape:
-            raise BindError(f"This {self.noun} has shape {self.shape}, but was given {array.shape}.")
-        self.upload(array)
-
-    def upload(self, array: Array, once: bool = False) -> None:
-        """Replace the first level, and make the others from it."""
-        place = self.context.timeline.stage(array)
-        transfer = self._copy_from(place) if once else self._transfer(ImageView._copy_from, place)
-        self.context.timeline.transfer(transfer, lasting=True)
-
-    def read(self) -> Array:
-        """The first level, once everything recorded so far has run."""
-        self.check_open()
-        data = np.empty(math.prod(self.shape[:-1]) * self.format.size, np.uint8)
-        self.context.timeline.read_back(data, partial(self._transfer, ImageView._copy_to))
-        return data.view(self.format.scalar).reshape(self.shape)
-
-    def _transfer(self, build: Callable[..., Transfer], *arguments: object) -> Transfer:
-        """Building one costs more than a small copy, and frame memory offers the same few places again and again."""
-        key = build, arguments
-        if key not in self._transfers:
-            if len(self._transfers) >= _MOST_TRANSFERS:
-                self._transfers.clear()
-            self._transfers[key] = build(self, *arguments)
-        return self._transfers[key]
-
-    def _copy_from(self, place: tuple[Handle, int]) -> Transfer:
-        buffer, offset = place
-        first, transfer = self.part.level(0), ImageTransfer(self.context.call)
-        transfer.destination(first, discard=True)
-        transfer.add("vkCmdCopyBufferToImage", buffer, first.image, DESTINATION, 1, self._region(offset))
-        transfer.mipmaps(self.part, self.memory.filterable)
+        keeps_stencil = self.format.has_stencil and "stencil" not in value
+        transfer.destination(part, discard=not keeps_stencil)
+        function = "vkCmdClearDepthStencilImage" if self.format.is_depth else "vkCmdClearColorImage"
+        where = part.as_range() | ({"aspectMask": self.aspect} if keeps_stencil else {})
+        transfer.add(function, part.image, DESTINATION, value, 1, where)
         return transfer.finish()
 
-    def _copy_to(self, place: tuple[Usage, Handle, int]) -> Transfer:
-        usage, buffer, offset = place
-        first, transfer = self.part.level(0), ImageTransfer(self.context.call)
-        transfer.source(first)
-        transfer.writes.append(usage)
-        transfer.add("vkCmdCopyImageToBuffer", first.image, SOURCE, buffer, 1, self._region(offset))
-        return transfer.finish()
 
-    def _region(self, offset: int) -> dict[str, Any]:
-        layers = self.part.as_layers(self.aspect)
-        return {"bufferOffset": offset, "imageSubresource": layers, "imageExtent": self.part.extent}
-
-
-def image_from(context: Context, role: Role, source: object, format: str | None, kind: str, mipmaps: bool) -> ImageView:
-    """An image that holds an array or a file."""
-    array, chosen = pixels.pixels_of(source, kind, format)
-    image = ImageView(ImageMemory(context, role, chosen, array.shape[:-1], kind, mipmaps))
-    image.upload(array, once=True)
+def blank(memory: ImageMemory) -> ImageView:
+    """All of a new image, filled with zeros or the farthest depth."""
+    image = ImageView(memory)
+    value = {"depth": 1, "stencil": 0} if image.format.is_depth else {}
+    memory.context.timeline.transfer(image.filling(value), lasting=True)
     return image
 
 
-def storage_image(context: Context, source: Any, height: Any, format: str | None, kind: str, layers: Any) -> ImageView:
-    """A storage image: blank if `source` is a width, or else holding it."""
-    if not isinstance(source, int | np.integer):
-        if height is not None or layers is not None:
-            raise BindError("An image takes either a width and a height, or an array or file that has its own size.")
-        return image_from(context, "storage image", source, format, kind, mipmaps=False)
+def blank_storage_image(
+    context: Context, size: dict[str, Any], format: str | None, kind: str, mipmaps: bool, samples: object
+) -> ImageView:
+    """`size` has the width, height and layers as they were given."""
     axes = choose("kind", kind, pixels.AXES)
-    given = {"width": source, "height": height, axes[0]: layers or (6 if "cube" in kind else None)}
-    if axes[0] in ("width", "height"):
-        if layers is not None:
-            raise BindError("With layers, say kind='array', 'cube' or '3d'.")
-        given = {"width": source, "height": height}
-    shape = tuple(
-        whole_number(f"The {a if a in ('width', 'height') else 'layers'} of an image", given[a], 1) for a in axes
-    )
-    image = ImageView(ImageMemory(context, "storage image", choose("format", format or "rgba8", FORMATS), shape, kind))
-    image.clear()
-    return image
+    names = [axis if axis in ("width", "height") else "layers" for axis in axes]
+    if size["layers"] is not None and "layers" not in names:
+        raise BindError("With layers, say kind='array', 'cube' or '3d'.")
+    if size["layers"] is None and "cube" in kind:
+        size = size | {"layers": 6}
+    shape = tuple(whole_number(f"The {name} of an image", size[name], 1) for name in names)
+    chosen, count = choose("format", format or "rgba8", IMAGE_FORMATS), choose("samples", samples, SAMPLE_COUNTS)
+    return blank(ImageMemory(context, "storage image", chosen, shape, kind, mipmaps, count))
+
+
+def _select(what: str, given: object, available: range) -> range:
+    if given is None:
+        return available
+    if isinstance(given, int | np.integer) and not isinstance(given, bool):
+        given = range(given, given + 1)
+    if not isinstance(given, range) or given.step != 1 or not given:
+        raise BindError(f"{what} takes a number, a range with something in it and a step of 1, or None, not {given!r}.")
+    if given.start < 0 or given.stop > len(available):
+        shown = given.start if len(given) == 1 else given
+        raise BindError(f"{what}={shown} is out of bounds: the image has {plural(len(available), what)}.")
+    return available[given.start : given.stop]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reflectbind.errors import BindError, Error, choose, plain
-from reflectbind.gpu.resources.formats import FORMATS, Format, usual_format
+from reflectbind.gpu.resources.formats import IMAGE_FORMATS, Format, usual_format
 from reflectbind.layout.values import Array, as_numbers
 from reflectbind.shader.source import StrPath
 
@@ -46,7 +46,9 @@ def pixels_of(source: Any, kind: str, format: str | None) -> tuple[Array, Format
         raise BindError(f"A {kind} image takes ({', '.join(axes)}, channels), 1 to 4 channels, not {given}.{hint}")
 
     channels = array.shape[-1]
-    chosen = choose("format", format, FORMATS) if format else usual_format(array.dtype, channels + (channels == 3))
+    chosen = (
+        choose("format", format, IMAGE_FORMATS) if format else usual_format(array.dtype, channels + (channels == 3))
+    )
     if chosen is None:
         raise BindError(f"No image format holds {array.dtype}. Convert it to uint8 or float32, or say format=.")
     if channels != chosen.channels and (channels, chosen.channels) != (3, 4):

@@ -18,9 +18,14 @@ def make(context: Context, data: object) -> BufferRange:
         buffer = BufferRange(make_storage(context, size), 0, size)
         buffer.storage.zero()
         return _classified(buffer)
-    array = _as_array(data)
-    if not array.nbytes:
+    if isinstance(data, bytes | bytearray) and not data:
         raise BindError("A buffer needs at least one byte, but the data is empty.")
+    return from_data(context, data)
+
+
+def from_data(context: Context, data: object) -> BufferRange:
+    """A buffer holding an array or bytes."""
+    array = _as_array(data)
     buffer = holding(context, array)
     if not isinstance(data, bytes | bytearray):
         buffer.dtype, buffer.shape = array.dtype, array.shape

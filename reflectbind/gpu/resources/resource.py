@@ -2,9 +2,12 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
+from numpy.typing import DTypeLike
+
 from reflectbind.descriptors.slots import Facade
 from reflectbind.errors import BindError
 from reflectbind.gpu.resources.context import DeviceChild
+from reflectbind.layout.values import Array
 
 Inner = TypeVar("Inner", bound=DeviceChild, covariant=True)
 
@@ -39,3 +42,10 @@ class Resource(Facade[Inner], Generic[Inner]):
             if getattr(getattr(type(self), name, None), "fset", None) is None:
                 raise AttributeError(f"Cannot set {name!r} on a {self._inner.noun}. {self._instead}")
             object.__setattr__(self, name, value)
+
+
+def as_array(contents: Array, dtype: DTypeLike | None, copy: bool | None) -> Array:
+    """What `__array__` gives."""
+    if copy is False:
+        raise ValueError("This lives on a device, so numpy can only have a copy of it.")
+    return contents if dtype is None else contents.astype(dtype, copy=False)

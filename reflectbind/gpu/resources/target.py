@@ -1,9 +1,11 @@
 """The public Target."""
 
-from reflectbind.gpu.resources import pixels
+from numpy.typing import DTypeLike
+
+from reflectbind.gpu.resources import image_io, pixels
 from reflectbind.gpu.resources.framebuffer import Framebuffer
 from reflectbind.gpu.resources.image import Image, as_png
-from reflectbind.gpu.resources.resource import Resource
+from reflectbind.gpu.resources.resource import Resource, as_array
 from reflectbind.layout.values import Array
 from reflectbind.shader.source import StrPath
 
@@ -33,9 +35,16 @@ class Target(Resource[Framebuffer]):
         """The depth image, to bind or read."""
         return self._inner.depth
 
-    def read(self) -> Array:
-        """The pixels as (height, width, channels), top row first. Waits for the GPU."""
-        return self._inner.images[0].read()
+    def read(self, region: tuple[int, int, int, int] | None = None) -> Array:
+        """The pixels as (height, width, channels), top row first. Waits for the GPU.
+
+        `region` is (x, y, width, height).
+        """
+        self._inner.check_open()
+        return image_io.read(self._inner.images[0], region)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return as_array(self.read(), dtype, copy)
 
     def save(self, path: StrPath) -> None:
         """Write an image file, of the type that the extension names."""

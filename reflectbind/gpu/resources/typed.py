@@ -27,6 +27,10 @@ class BlockMaker:
     def one(self, mapping: object, members: dict[str, object]) -> BufferRange:
         """A buffer of its own."""
         if mapping is not None:
+            only = self.plan.members[0] if len(self.plan.members) == 1 else None
+            is_size = isinstance(mapping, int) and only and (only.array or only.shape)  # as gpu.buffer takes
+            if only and not (members or is_size or isinstance(mapping, Mapping)):
+                mapping = {only.name: mapping}
             if not isinstance(mapping, Mapping):
                 example = runtime_array(self.plan.members) or self.plan.members[0]
                 shape = ", ".join(str(length or "n") for length in example.array + example.shape)

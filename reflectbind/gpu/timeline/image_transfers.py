@@ -78,6 +78,13 @@ class ImageTransfer:
         filter = vk.VK_FILTER_LINEAR if linear else vk.VK_FILTER_NEAREST
         self.add("vkCmdBlitImage", source.image, SOURCE, target.image, DESTINATION, 1, region, filter)
 
+    def copy(self, source: Subresources, target: Subresources, function: str = "vkCmdCopyImage") -> None:
+        """Replace one level by another of the same size and format. vkCmdResolveImage takes the same arguments."""
+        self.source(source)
+        self.destination(target, discard=True)
+        region = {"srcSubresource": source.as_layers(), "dstSubresource": target.as_layers(), "extent": source.extent}
+        self.add(function, source.image, SOURCE, target.image, DESTINATION, 1, region)
+
     def mipmaps(self, part: Subresources, linear: bool) -> None:
         """Make each level from the one above."""
         for index in range(1, len(part.levels)):
@@ -85,7 +92,8 @@ class ImageTransfer:
 
     def finish(self) -> PreparedTransfer:
         """Put every image back in its resting layout."""
-        self._change([(part, layout, part.resting) for part, layout in self._layouts.items()])
+        if self._layouts:
+            self._change([(part, layout, part.resting) for part, layout in self._layouts.items()])
         return PreparedTransfer(self.reads, {*self.writes, *(part.usage for part in self._layouts)}, self._commands)
 
     def _change(self, changes: list[tuple[Subresources, int, int]]) -> None:

@@ -3,7 +3,7 @@ from libc.stdint cimport uint32_t
 
 from reflectbind.gpu.timeline.hazards cimport Hazards
 from reflectbind.vulkan.calls cimport Calls
-from reflectbind.vulkan.types cimport Handle, VkImageMemoryBarrier, VkRenderingAttachmentInfo
+from reflectbind.vulkan.types cimport Handle, VkImageMemoryBarrier, VkRect2D, VkRenderingAttachmentInfo
 
 cdef enum:  # the mode of a pass; they combine
     RENDERING = 1
@@ -24,6 +24,7 @@ cdef class RenderPass:
     cdef VkImageMemoryBarrier* barriers
 
     cdef int add_attachment(self, uint32_t index, object attachment, uint32_t layout) except -1
+    cdef VkRect2D clip(self, VkRect2D* area) noexcept
     cdef void claim(self, Hazards hazards) noexcept
     cdef int begin(self, Calls calls, Handle commands, Hazards hazards, int mode, tuple clears) except -1
     cdef void end(self, Calls calls, Handle commands, int mode) noexcept

@@ -3,6 +3,7 @@
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from reflectbind.gpu.timeline.hazards cimport REQUIRE, STAMP, Usage, access
@@ -58,6 +59,12 @@ cdef class RenderPass:
                 barrier.subresourceRange = part.as_range()
                 self.barrier_count += 1
         return 0
+
+    cdef VkRect2D clip(self, VkRect2D* area) noexcept:
+        cdef int64_t left = min(max(area.x, 0), <int64_t>self.width), top = min(max(area.y, 0), <int64_t>self.height)
+        cdef int64_t right = min(<int64_t>area.x + area.width, <int64_t>self.width)
+        cdef int64_t bottom = min(<int64_t>area.y + area.height, <int64_t>self.height)
+        return VkRect2D(left, top, max(right - left, 0), max(bottom - top, 0))
 
     cdef void claim(self, Hazards hazards) noexcept:
         for usage in self.color_usages:

@@ -39,7 +39,7 @@ cdef class Timeline:
     cdef readonly int mode
     cdef tuple clears
     cdef dict detours
-    cdef VkViewport viewport
+    cdef VkViewport viewport, largest_viewport
     cdef VkRect2D scissor
 
     cdef int begin_recording(self) except -1
@@ -53,6 +53,8 @@ cdef class Timeline:
     cdef int notify(self, str event) except -1
 
     cdef int begin_pass(self, RenderPass render_pass, tuple clears) except -1
+    cdef void set_viewport(self, VkViewport* viewport) noexcept
+    cdef void set_scissor(self, VkRect2D* scissor) noexcept
     cdef int resume(self, int mode) except -1
     cdef int start_rendering(self, int mode) except -1
     cpdef int suspend(self) except -1

@@ -9,7 +9,7 @@ from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.string cimport memcpy
 
 from reflectbind.descriptors.arena cimport Arena
-from reflectbind.gpu.timeline.render_pass cimport READ_ONLY_DEPTH, RENDERING, SECONDARY
+from reflectbind.gpu.timeline.render_pass cimport MULTIVIEW, READ_ONLY_DEPTH, RENDERING, SECONDARY
 from reflectbind.gpu.timeline.transfers cimport new_upload
 from reflectbind.vulkan.types cimport STAGE_TRANSFER
 
@@ -39,6 +39,8 @@ cdef class Timeline:
         self.hazards, self.ahead, self.landing = Hazards(), Hazards(), Usage()
         self.hazards.submission = self.look = 1
         self.buffers, self.writes, self.detours = [], [], {}
+        (low, high), (width, height) = device.limits.viewportBoundsRange, device.limits.maxViewportDimensions
+        self.largest_viewport = VkViewport(low, high, width, height, 0, 1)
 
     # Recordings
 
@@ -144,6 +146,16 @@ cdef class Timeline:
         render_pass.claim(self.hazards)
         return 0
 
+    cdef void set_viewport(self, VkViewport* viewport) noexcept:
+        self.viewport = viewport[0]
+        if self.mode:
+            self.calls.vkCmdSetViewport(self.commands, 0, 1, &self.viewport)
+
+    cdef void set_scissor(self, VkRect2D* scissor) noexcept:
+        self.scissor = self.render_pass.clip(scissor)
+        if self.mode:
+            self.calls.vkCmdSetScissor(self.commands, 0, 1, &self.scissor)
+
     cdef int resume(self, int mode) except -1:
         """Start rendering anew, in a command buffer of its own. The one before stays open, to take its barrier."""
         if self.mode or mode & READ_ONLY_DEPTH:
@@ -180,7 +192,18 @@ cdef class Timeline:
         self.render_pass = None
         return 0
 
+    @property
+    def views(self):
+        """How many views draws go to now."""
+        return self.render_pass.layers if self.mode & MULTIVIEW else 1
+
     # Transfers
+
+    def claim(self, Usage usage not None):
+        """Count something as used by the commands so far."""
+        if not self.mode:
+            self.hazards.step += 1
+        usage.claim(self.hazards)
 
     cdef bint has_used(self, Usage usage) noexcept:
         """Whether commands not yet submitted use something."""

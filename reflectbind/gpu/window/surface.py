@@ -13,7 +13,7 @@ from reflectbind.errors import BindError, DeviceError, whole_number
 from reflectbind.gpu.commands.commands import Commands
 from reflectbind.gpu.commands.front import RecordingBlock
 from reflectbind.gpu.resources.context import Context
-from reflectbind.gpu.resources.framebuffer import Framebuffer
+from reflectbind.gpu.resources.framebuffer import Framebuffer, new_framebuffer
 from reflectbind.gpu.resources.screen import Screen
 from reflectbind.gpu.window.input import Input
 from reflectbind.gpu.window.swapchain import Swapchain
@@ -38,7 +38,7 @@ class Surface(Screen):
         super().__init__(context, "window")
         width, height = (whole_number("A window's width and height", each, 1) for each in size)
         self._record, self._canvas_options = record, canvas_options
-        self.canvas = Framebuffer(context, width, height, **canvas_options)
+        self.canvas = new_framebuffer(context, width, height, **canvas_options)
         if not self.canvas.colors or self.canvas.formats.colors[0].sampled != "f":
             raise BindError(f"A window cannot show format {canvas_options['format']!r}.")
         self.time = self.dt = 0.0
@@ -115,7 +115,7 @@ class Surface(Screen):
             size = glfw.get_framebuffer_size(self.handle)
             if 0 not in size and not glfw.get_window_attrib(self.handle, glfw.ICONIFIED):
                 if size != (self.canvas.width, self.canvas.height):
-                    self.canvas = Framebuffer(self.context, size[0], size[1], **self._canvas_options)
+                    self.canvas = new_framebuffer(self.context, size[0], size[1], **self._canvas_options)
                 return True
             glfw.wait_events_timeout(_MINIMISED_WAIT)
         return False

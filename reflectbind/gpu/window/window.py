@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from reflectbind.gpu.commands.commands import Commands
-from reflectbind.gpu.resources import pixels
+from reflectbind.gpu.resources import image_io, pixels
 from reflectbind.gpu.resources.resource import Resource
 from reflectbind.layout.values import Array
 from reflectbind.shader.source import StrPath
@@ -71,7 +71,7 @@ class Window(Resource["Surface"]):
     def read(self) -> Array:
         """What has been drawn so far, as for a target."""
         self._inner.check_open()
-        return self._inner.canvas.images[0].read()
+        return image_io.read(self._inner.canvas.images[0])
 
     def save(self, path: StrPath) -> None:
         """Write what has been drawn so far to an image file."""

@@ -253,7 +253,7 @@ def test_tessellation_stages(gpu):
     ("attributes", "indices", "words"),
     [
         ({"positon": SQUARE}, None, ["vertex input 'position'", "misspelt as 'positon'"]),
-        ({"position": SQUARE[:, :2]}, None, ["position (vec3)", "(4, 3)", "(4, 2)"]),
+        ({"position": np.zeros((4, 5))}, None, ["position (vec3)", "(4, 3)", "(4, 5)"]),
         ({"position": SQUARE, "uv": SQUARE[:3]}, None, ["differ in length"]),
         ({"position": SQUARE}, [0, 1, 4], ["Index 4", "4 vertices"]),
         ({"position": SQUARE}, [0, 1, -1], ["-1"]),
@@ -297,4 +297,4 @@ def test_a_slice_keeps_the_rows_of_its_buffer(gpu):
     )
     assert solid(layers(gpu, [(RED, 0)], mesh=gpu.mesh({0: rows.slice(16)}, indices.slice(2)))) == (255, 0, 0, 255)
     with refused("too small"):
-        layers(gpu, [(RED, 0)], mesh=gpu.mesh({0: rows.slice(80)}))
+        layers(gpu, [(RED, 0)], mesh=gpu.mesh({0: rows.slice(72)}))

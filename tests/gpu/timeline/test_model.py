@@ -39,6 +39,10 @@ def test_against_a_model(gpu, long):
             self.picture = Thing(gpu.target(1, 1, "rgba32ui"), np.zeros(4, "u4"))
             self.everything.append(self.picture)
             self.stack, self.cmd, self.render, self.bound, self.k = ExitStack(), None, None, {}, None
+            image = gpu.image(2, 2, "rgba32ui", kind="array", layers=2, mipmaps=True)
+            self.views = [Thing(image.view(level=1, layer=layer), np.zeros(4, "u4")) for layer in range(2)]
+            self.everything += self.views
+            self.bundles = []
             self.create(1)
             self.create(2)
 
@@ -112,6 +116,71 @@ def test_against_a_model(gpu, long):
             self.bound["source"].used = True
             self.picture.value = self.bound["source"].value + np.uint32(self.k)
 
+        def pick_any(self, index):
+            """A buffer, a view of one pixel, or the picture."""
+            choices = [*self.things, *self.views, self.picture]
+            return choices[index % len(choices)]
+
+        @rule(source=picks, sink=picks)
+        def copy(self, source, sink):
+            cmd, source, sink = (
+                self.recording(mix, in_pass=bool(self.render)),
+                self.pick_any(source),
+                self.pick_any(sink),
+            )
+            if source is sink:
+                with refused("overlap"):
+                    cmd.copy(source.buffer, sink.buffer)
+                return
+            cmd.copy(source.buffer, sink.buffer)
+            sink.value, source.used, sink.used = source.value, True, True
+
+        @rule(index=picks, n=numbers)
+        def fill(self, index, n):
+            thing = self.pick_any(index)
+            self.recording(mix, in_pass=bool(self.render)).fill(thing.buffer, n)
+            thing.value, thing.used = np.full(4, n, "u4"), True
+
+        @rule(layer=st.integers(0, 1), n=numbers)
+        def write_view(self, layer, n):
+            view = self.views[layer]
+            view.value = view.submitted = np.arange(n, n + 4, dtype="u4")
+            view.buffer.write(view.value.reshape(1, 1, 4))
+
+        @rule(layer=st.integers(0, 1))
+        def read_view(self, layer):
+            view = self.views[layer]
+            assert view.buffer.read().ravel().tolist() == view.value.tolist()
+            if view.used:
+                self.settle(keep=True)
+
+        @rule(source=picks, sink=picks, k=numbers, draws=st.sampled_from([0, 1, 256]))
+        def bundle(self, source, sink, k, draws):
+            source, sink = self.pick(source), self.pick(sink)
+            if draws or source is not sink:
+                with gpu.bundle() as bundle:
+                    bundle.use(show if draws else mix)
+                    bundle.bind({"source": source.buffer} | ({} if draws else {"sink": sink.buffer}))
+                    bundle.push(k=k)
+                    bundle.draw_each([3] * draws) if draws else bundle.dispatch(1)
+                self.bundles.append((bundle, source, self.picture if draws else sink, np.uint32(k)))
+
+        @precondition(lambda self: self.bundles)
+        @rule(index=picks, times=st.integers(1, 3))
+        def replay(self, index, times):
+            bundle, source, sink, k = self.bundles[index % len(self.bundles)]
+            cmd = self.recording(mix, in_pass=sink is self.picture)
+            if source.closed or sink.closed:
+                with refused("closed"):
+                    cmd.replay(bundle)
+                return
+            for _ in range(times):
+                cmd.replay(bundle)
+                sink.value = k + (
+                    source.value if sink is self.picture else sink.value * np.uint32(3) + np.roll(source.value, -1)
+                )
+            source.used = sink.used = True
+
         @rule(index=picks, picture=st.booleans())
         def read(self, index, picture):
             thing = self.picture if picture else self.pick(index)
@@ -142,8 +211,10 @@ def test_against_a_model(gpu, long):
                 self.end(abandon=False)
                 for index in range(len(self.things) + 1):
                     self.read(index, picture=index == len(self.things))
+                for layer in range(2):
+                    self.read_view(layer)
 
     options = {"derandomize": True, "database": None, "deadline": None, "suppress_health_check": list(HealthCheck)}
     run_state_machine_as_test(
-        Script, settings=settings(max_examples=500 if long else 40, stateful_step_count=60, **options)
+        Script, settings=settings(max_examples=500 if long else 40, stateful_step_count=80, **options)
     )

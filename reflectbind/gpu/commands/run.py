@@ -1,0 +1,125 @@
+"""`pipeline.run`: one dispatch, with arrays in and out."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from reflectbind.descriptors.rules import is_plain_value
+from reflectbind.descriptors.slots import Facade, Slot, inner_of
+from reflectbind.errors import BindError
+from reflectbind.gpu.commands.columns import check_names
+from reflectbind.gpu.commands.commands import Commands
+from reflectbind.gpu.pipelines.pipeline import Pipeline
+from reflectbind.gpu.resources import raw
+from reflectbind.gpu.resources.buffer import Buffer, TypedBuffer
+from reflectbind.gpu.resources.image import Image
+from reflectbind.gpu.resources.image_io import image_from
+from reflectbind.layout.bindings import declarations_of, is_array, is_block, label, members_for
+from reflectbind.layout.blocks import Members
+from reflectbind.layout.names import Key
+from reflectbind.layout.values import Array, as_fields, as_numbers, only_member
+
+Output = Callable[[], None]  # brings one result back
+
+
+def run(
+    record: Callable[[], AbstractContextManager[Commands]], pipeline: Pipeline, threads: Any, given: dict[Any, Any]
+) -> None:
+    """Nothing runs unless every output can take its result."""
+    inner = inner_of(pipeline)
+    inner.check_open()
+    if not inner.version.compute:
+        raise BindError(f"run is for compute pipelines, and {inner.version.program.title} is a graphics pipeline.")
+    outputs: list[Output] = []
+    with record() as cmd:
+        cmd.use(pipeline)
+        table = inner.version.table
+        check_names(table, given)
+        cmd.push({key: value for key, value in given.items() if key not in table.slots})
+        slots = {key: table.slots[key] for key in given if key in table.slots}
+        cmd.bind({key: _resource(pipeline, slot, key, given[key], outputs) for key, slot in slots.items()})
+        cmd.dispatch(threads=threads)
+    for output in outputs:
+        output()
+
+
+def _resource(pipeline: Pipeline, slot: Slot, key: Key, value: Any, outputs: list[Output]) -> object:
+    """What to bind for a value. Only a block that is just read can take plain values as they are."""
+    binding, name = slot.binding, label(slot.binding)
+    if is_array(binding) or isinstance(value, Facade):
+        return value
+    if is_block(binding):
+        if not slot.writes or not (isinstance(value, Mapping) or is_plain_value(value)):
+            return value
+        members = members_for(binding, key)
+        values = dict(value) if isinstance(value, Mapping) else only_member(name, members, value)
+        buffer = pipeline.buffer(key, values)
+        _check_members(name, members, values, strict=not isinstance(value, Mapping))
+        outputs.append(partial(_read_block, name, buffer, values))
+        return buffer
+    if not hasattr(value, "__array__") and not (slot.writes and isinstance(value, list)):
+        return value
+    target = _in_place(name, value) if slot.writes else None
+    context, image = inner_of(pipeline).context, next((d.image for d in declarations_of(binding) if d.image), None)
+    made: Buffer | Image
+    if "texel" in binding.type:
+        made = Buffer(raw.make(context, value))
+    elif image is None:
+        return value
+    else:
+        role = "storage image" if binding.type == "storage_image" else "texture"
+        made = Image(image_from(context, role, value, image.format, image.kind, mipmaps=False))  # type: ignore[arg-type]
+    if target is not None:
+        outputs.append(lambda: _store(name, target, _as_given(made.read(), target)))
+    return made
+
+
+def _in_place(name: str, value: object) -> Array:
+    """The memory of an output."""
+    array = np.asarray(value) if hasattr(value, "__array__") and not np.isscalar(value) else None
+    if array is None or not array.flags.writeable or (array.size and not np.may_share_memory(array, np.asarray(value))):
+        given = "a read-only array" if isinstance(value, np.ndarray) else f"a {type(value).__name__}"
+        raise BindError(
+            f"The shader writes {name}, but {given} cannot be updated in place. Give it a numpy array or a buffer."
+        )
+    return array
+
+
+def _check_members(name: str, members: Members, values: Mapping[str, Any], strict: bool) -> None:
+    """In a dictionary, numbers and lists can stand beside the arrays, as long as the shader leaves them alone."""
+    for member in (member for member in members if member.name in values):
+        value, path = values[member.name], f"{name} ({member.name})"
+        if (fields := as_fields(value)) is not None:
+            _check_members(name, member.members, fields, strict)
+        elif strict or isinstance(value, np.ndarray):
+            dtype = _in_place(path, value).dtype
+            if member.scalar[:1] == "f" and not np.can_cast(member.scalar, dtype):
+                raise BindError(
+                    f"The shader writes {np.dtype(member.scalar)} to {path}, which an array of {dtype} cannot hold."
+                )
+
+
+def _read_block(name: str, buffer: TypedBuffer, values: Mapping[str, Any]) -> None:
+    _store(name, values, buffer.read())
+
+
+def _store(name: str, target: Any, result: Any) -> None:
+    if (fields := as_fields(target)) is not None:
+        for member, part in fields.items():
+            _store(f"{name}.{member}", part, result[member])
+    elif hasattr(target, "__array__") and not np.isscalar(target):
+        array = _in_place(name, target)
+        array[...] = as_numbers(result, array.dtype.str[1:], array.shape, f"The array for {name}")
+    elif result.dtype.names:  # a list of dictionaries
+        for part, row in zip(target, result, strict=True):
+            _store(name, part, row)
+    elif not np.array_equal(np.asarray(target).astype(result.dtype), result, equal_nan=True):
+        raise BindError(f"The shader changed {name}, which cannot be updated in place. Give it as a numpy array.")
+
+
+def _as_given(pixels: Array, target: Array) -> Array:
+    """Without the channel axis, or the alpha, that the given array did not have."""
+    return pixels[..., 0] if pixels.ndim > target.ndim else pixels[..., : target.shape[-1]]

@@ -1,0 +1,132 @@
+"""Timestamps, occlusion queries and debug labels over a recording that is cut into many command buffers."""
+
+from typing import NamedTuple
+
+from reflectbind.gpu.timeline.hazards import Usage
+from reflectbind.gpu.timeline.timeline import Timeline
+from reflectbind.vulkan.loader import Handle, ffi, vk
+from reflectbind.vulkan.objects import Owner
+
+_POOL_SIZE = 256
+
+
+class Slots(NamedTuple):
+    """Consecutive queries of a pool, which lives as long as any of its slots. With multiview, each view has one."""
+
+    owner: Owner
+    pool: Handle
+    first: int
+    views: int
+
+
+class Queries:
+    """The queries of one device. While a label or a count is open, it is the timeline's Observer.
+
+    A query cannot span a split of its pass, so a count is the sum of one for each stretch.
+    """
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline, self._device = timeline, timeline.device
+        self._next: dict[int, Slots] = {}  # by type
+        self._labels: list[str] = []
+        self.counts: list[list[Slots]] = []
+        self._counting: Slots | None = None
+
+    def timestamp(self, usage: Usage) -> Slots:
+        """Record the moment when everything so far has run."""
+        slots = self._take(vk.VK_QUERY_TYPE_TIMESTAMP)
+        stage = vk.VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT
+        self._device.call.vkCmdWriteTimestamp(self._timeline.commands, stage, slots.pool, slots.first)
+        self._timeline.claim(usage)
+        return slots
+
+    def begin_label(self, name: str) -> None:
+        """Name the commands from here on."""
+        if "VK_EXT_debug_utils" in self._device.instance.extensions:
+            self._observe()
+            self._labels.append(name)
+            self._begin_labels([name])
+
+    def end_label(self) -> None:
+        """End the innermost name."""
+        if self._labels:
+            self._end_labels(self._labels[-1:])
+            self._labels.pop()
+            self._stop_observing()
+
+    def begin_count(self) -> list[Slots]:
+        """Count samples from here on. The list gains the slots of each stretch."""
+        self._observe()
+        self.leave_rendering()
+        self.counts.append(slots := list[Slots]())
+        self.enter_rendering()
+        return slots
+
+    def end_count(self, slots: list[Slots], usage: Usage) -> None:
+        """Stop one count. Any others go on."""
+        self.leave_rendering()
+        self.counts = [each for each in self.counts if each is not slots]
+        self.enter_rendering()
+        self._timeline.claim(usage)
+        self._stop_observing()
+
+    def results(self, slots: Slots) -> list[int] | None:
+        """The values of queries whose submission has run, or None if it was discarded."""
+        pairs = ffi.new("uint64_t[][2]", slots.views)
+        self._device.call.vkGetQueryPoolResults(
+            self._device.objects.device, slots.pool, slots.first, slots.views, 16 * slots.views, pairs, 16,
+            vk.VK_QUERY_RESULT_64_BIT | vk.VK_QUERY_RESULT_WITH_AVAILABILITY_BIT,
+        )  # fmt: skip
+        # With multiview, lavapipe has the total in the first query, and never makes the others available.
+        return [value for value, available in pairs if available] or None
+
+    def enter_buffer(self) -> None:
+        """Labels go on in the next command buffer."""
+        self._begin_labels(self._labels)
+
+    def leave_buffer(self) -> None:
+        """Not every driver lets them span two."""
+        self._end_labels(self._labels)
+
+    def enter_rendering(self) -> None:
+        """Begin a query for the open counts."""
+        if self.counts and self._timeline.mode:
+            self._counting = slots = self._take(vk.VK_QUERY_TYPE_OCCLUSION)
+            precise = vk.VK_QUERY_CONTROL_PRECISE_BIT
+            self._device.call.vkCmdBeginQuery(self._timeline.commands, slots.pool, slots.first, precise)
+            for count in self.counts:
+                count.append(slots)
+
+    def leave_rendering(self) -> None:
+        """End it."""
+        slots, self._counting = self._counting, None
+        if slots:
+            self._device.call.vkCmdEndQuery(self._timeline.commands, slots.pool, slots.first)
+
+    def _observe(self) -> None:
+        if self._timeline.observer is None:  # anything still open belonged to a recording that has ended
+            self._labels, self.counts, self._counting = [], [], None
+            self._timeline.observer = self
+
+    def _stop_observing(self) -> None:
+        if not (self._labels or self.counts):
+            self._timeline.observer = None
+
+    def _begin_labels(self, names: list[str]) -> None:
+        for name in names:
+            self._device.instance.call.vkCmdBeginDebugUtilsLabelEXT(self._timeline.commands, {"pLabelName": name})
+
+    def _end_labels(self, names: list[str]) -> None:
+        for _ in names:
+            self._device.instance.call.vkCmdEndDebugUtilsLabelEXT(self._timeline.commands)
+
+    def _take(self, type: int) -> Slots:
+        """Slots that were never used. Pools are not used twice, so results last as long as anyone wants them."""
+        views, slots = self._timeline.views, self._next.get(type)
+        if slots is None or slots.first + views > _POOL_SIZE:
+            owner = Owner(self._device.objects)
+            pool = owner.create("QueryPool", {"queryType": type, "queryCount": _POOL_SIZE}).handle
+            self._device.call.vkResetQueryPool(self._device.objects.device, pool, 0, _POOL_SIZE)
+            slots = Slots(owner, pool, 0, 0)
+        self._next[type] = slots._replace(first=slots.first + views)
+        return slots._replace(views=views)

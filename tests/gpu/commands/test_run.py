@@ -1,0 +1,132 @@
+"""Arrays in and out, and printing from a shader."""
+
+import numpy as np
+import pytest
+from kit import MODEL, comp, dispatch, probe, refused
+
+import reflectbind as rb
+
+SCALE = comp("""layout(local_size_x=4) in; layout(binding=0) readonly buffer In { vec3 points[]; };
+    layout(binding=1) buffer Out { vec3 moved[]; }; layout(push_constant) uniform P { float k; };
+    void main() { uint i = gl_GlobalInvocationID.x; if (i < points.length()) moved[i] += k * points[i]; }""")
+POINTS = np.arange(15.0).reshape(5, 3)
+
+
+class Tensor:
+    """As a CPU tensor is to numpy."""
+
+    def __init__(self, array, shares=True):
+        self.array, self.shares = array, shares
+
+    def __len__(self):
+        return len(self.array)
+
+    def __array__(self, dtype=None, copy=None):
+        return self.array if self.shares else self.array.copy()
+
+
+@pytest.mark.parametrize("given", [POINTS, POINTS.tolist(), Tensor(POINTS), {"points": POINTS}])
+def test_run_updates_an_array_in_place(gpu, given):
+    pipeline, wide = gpu.pipeline(SCALE), np.ones((5, 6))
+    pipeline.run(5, {"In": given}, Out=wide[:, ::2], k=2)
+    assert (wide[:, ::2] == 1 + 2 * POINTS).all() and (wide[:, 1::2] == 1).all()
+    buffer, shared = pipeline.buffer("Out", np.zeros((5, 3))), np.zeros((5, 3), "f4")
+    for output in (buffer, Tensor(shared)):
+        pipeline.run((5, 1), In=given, Out=output, k=3)
+    assert (np.asarray(buffer) == 3 * POINTS).all() and (shared == 3 * POINTS).all()
+
+
+def test_run_with_dictionaries_structs_images_and_texels(gpu):
+    pipeline = gpu.pipeline(
+        comp("""struct S { uint id; vec2 at; }; layout(binding=0) buffer B { uint n; uint total; S rows[]; };
+        layout(binding=1, r32f) uniform image2D picture; layout(binding=2) uniform sampler2D source;
+        layout(binding=3, r32ui) uniform uimageBuffer texels; void main() { rows[1].id = total = n;
+        imageStore(picture, ivec2(1, 0), texelFetch(source, ivec2(0), 0)); imageAtomicAdd(texels, 1, 5); }""")
+    )
+    rows, total = np.zeros(2, [("at", "f8", 2), ("id", "i4")]), np.zeros((), "i8")
+    others = {"picture": np.zeros((1, 2)), "source": np.float32([[4]]), "texels": np.uint32([1, 2])}
+    pipeline.run(1, others, B={"n": 9, "total": total, "rows": rows})
+    assert (rows["id"].tolist(), total, others["picture"].tolist(), others["texels"].tolist()) == (
+        [0, 9],
+        9,
+        [[0, 4]],
+        [1, 7],
+    )
+    with refused("changed 'B'.total"):
+        pipeline.run(1, others, B={"n": 9, "total": 0, "rows": rows})
+    with refused("from -128 to 127"):
+        pipeline.run(1, others, B={"n": 999, "total": np.zeros((), "i1"), "rows": rows})
+
+
+def test_an_output_that_cannot_be_written_in_place(gpu):
+    pipeline = gpu.pipeline(SCALE)
+    for output, words in [
+        (POINTS.tolist(), "a list cannot be updated"),
+        (np.broadcast_to(0.0, (5, 3)), "read-only"),
+        (Tensor(POINTS, shares=False), "a Tensor"),
+        (np.zeros((5, 3), int), "int64 cannot hold"),
+        (np.zeros((5, 4)), "shape (5, 3)"),
+    ]:
+        with refused(words):
+            pipeline.run(5, In=POINTS, Out=output, k=1)
+    for names, words in [({"In": POINTS, "k": 1}, "'Out'"), ({"Inn": POINTS}, "Did you mean 'In'")]:
+        with refused(words):
+            pipeline.run(5, names)
+    with refused("graphics"):
+        gpu.pipeline(*MODEL).run(1)
+
+
+def test_a_bare_value_for_a_block_with_one_member(gpu):
+    block = "layout(binding=0) readonly buffer B { vec3 v[]; }; layout(binding=1) uniform U { float u; };"
+    for value in (POINTS, POINTS.tolist(), Tensor(POINTS)):
+        assert probe(gpu, block, "v[1], u + v.length()", B=value, U=0.5) == [3, 4, 5, 5.5]
+    assert probe(gpu, "layout(binding=0) uniform U { vec2 v; } u[2];", "u[0].v, u[1].v", u=[(1, 2), np.ones(2)]) == [
+        1,
+        2,
+        1,
+        1,
+    ]
+    rows = np.array([(7,)], [("a", "f4")])
+    assert probe(gpu, "struct S { float a; }; layout(binding=0) uniform U { S s[1]; };", "s[0].a", U=rows) == [7] * 4
+    with refused("would be lost", "pipeline.run"):
+        dispatch(gpu, gpu.pipeline(SCALE), Out=POINTS)
+
+
+def test_resources_as_arrays(gpu):
+    pipeline = gpu.pipeline(*MODEL)
+    for buffer, dtype, shape in [
+        (gpu.buffer(np.ones((2, 3), "i2")), "i2", (2, 3)),
+        (gpu.buffer(b"abc"), "u1", (3,)),
+        (pipeline.buffer("objects", [np.eye(4)] * 2), "f4", (2, 4, 4)),
+        (pipeline.buffer("camera", view=np.eye(4)), [("view", "f4", (4, 4)), ("projection", "f4", (4, 4))], ()),
+    ]:
+        array = np.asarray(buffer)
+        assert (buffer.dtype, buffer.shape) == (array.dtype, array.shape) == (np.dtype(dtype), shape)
+    assert (array["view"] == np.eye(4)).all()
+    assert np.asarray(gpu.texture(np.uint8([[9]])), float).tolist() == [[[9.0]]]
+    assert np.asarray(gpu.target(3, 2)).shape == (2, 3, 4)
+    assert gpu.limits["maxPushConstantsSize"] >= 128 and len(gpu.limits["maxComputeWorkGroupCount"]) == 3
+
+
+PRINTER = comp('void main() { debugPrintfEXT("thread %u is %1.1f\\n", gl_GlobalInvocationID.x, 0.5); }', "debug_printf")
+
+
+@pytest.mark.parametrize("validation", [False, True])
+def test_printf(driver, validation, capsys, caplog):
+    lines = []
+    for printf in (True, lines.append):
+        with rb.Device(validation=validation, printf=printf) as gpu:
+            gpu.pipeline(PRINTER).run(20)
+    expected = sorted(f"thread {n} is 0.5" for n in range(20))
+    assert sorted(capsys.readouterr().out.splitlines()) == sorted(lines) == expected
+    assert not [record for record in caplog.records if record.name == "reflectbind"]
+
+
+def test_printf_that_nobody_hears_is_warned_of_once(gpu, caplog):
+    for _ in range(2):
+        gpu.pipeline(PRINTER).run(1)
+    assert (
+        [message for message in caplog.messages if "printf=True" in message] == caplog.messages[:1] == caplog.messages
+    )
+    with refused("True or False"):
+        rb.Device(printf="yes")
