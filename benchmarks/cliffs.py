@@ -24,19 +24,20 @@ TITLES = {  # and the goal of each
     "write_same": ("the same, to one buffer between all draws", 4),
     "columns": ("binding a dictionary with six light structs, as columns", 6),
     "rows": ("the same, as a list of dictionaries", 10),
+    "ranged": ("a scissor and a ranged draw, against a push and a draw", 2),
 }
 OBJECT = "layout(set = 0, binding = 0) uniform Object { mat4 model; vec4 tint; float number; } object;"
 LIGHTS = """struct Light { vec3 position; float power; vec3 color; };
     layout(binding = 0) uniform Scene { Light lights[6]; } scene;"""
 
 
-def pipeline_for(declarations, number):
+def pipeline_for(declarations, number, corner="gl_VertexIndex"):
     vertex = f"""#version 450
         {declarations}
         layout(location = 0) out float number;
         void main() {{
             number = {number};
-            gl_Position = vec4(gl_VertexIndex == 1 ? 3 : -1, gl_VertexIndex == 2 ? 3 : -1, 0, 1);
+            gl_Position = vec4({corner} == 1 ? 3 : -1, {corner} == 2 ? 3 : -1, 0, 1);
         }}"""
     fragment = """#version 450
         layout(location = 0) in float number;
@@ -106,6 +107,20 @@ def rows(cmd):
         cmd.draw(3)
 
 
+def push(cmd):
+    cmd.use(counting)
+    for i in NUMBERS:
+        cmd.push(weight=i)
+        cmd.draw(triangles[0])
+
+
+def ranged(cmd):
+    cmd.use(by_range)
+    for i in NUMBERS:
+        cmd.scissor(0, 0, 1 + i, 1)
+        cmd.draw(triangles[1], first=3 * i, count=3)
+
+
 def timed(draws):
     start = time.thread_time()
     with gpu.record() as cmd, cmd.render(target, (0, 0, 0, 0)):
@@ -159,10 +174,13 @@ layouts = [
 ]
 pushing = pipeline_for("layout(push_constant) uniform Push { vec4 weights[4]; };", "weights[3].w")
 weights = [np.full((4, 4), n, "f4") for n in range(CYCLE)]
+counting = pipeline_for("layout(push_constant) uniform Push { float weight; };", "weight")
+by_range = pipeline_for("", "gl_VertexIndex / 3", corner="gl_VertexIndex % 3")
+triangles = [gpu.mesh({}, indices=np.arange(3 * count)) for count in (1, CYCLE)]
 lit = pipeline_for(LIGHTS, "scene.lights[5].power")
 light_rows = [[{"position": (1.0, 2.0, 3.0), "power": n, "color": (1.0, 1.0, 0.5)}] * 6 for n in range(CYCLE)]
 light_columns = [{name: np.array([row[name] for row in each]) for name in each[0]} for each in light_rows]
 
-steps = {name: globals()[name] for name in TITLES}
-ratios = {name: [timed(draws) / timed(keyword) for _ in range(ROUNDS + 2)][2:] for name, draws in steps.items()}
+steps = {name: (globals()[name], push if name == "ranged" else keyword) for name in TITLES}
+ratios = {name: [timed(draws) / timed(usual) for _ in range(ROUNDS + 2)][2:] for name, (draws, usual) in steps.items()}
 print(json.dumps({title: [statistics.median(ratios[name]), goal] for name, (title, goal) in TITLES.items()}))
