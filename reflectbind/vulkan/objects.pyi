@@ -2,7 +2,7 @@ from collections.abc import Callable
 from typing import Any, final
 
 from reflectbind.vulkan.calls import Calls
-from reflectbind.vulkan.functions import Functions
+from reflectbind.vulkan.functions import Functions, Prepared
 from reflectbind.vulkan.loader import Handle
 
 class Use:
@@ -45,3 +45,5 @@ class Owner:
     def __init__(self, objects: Objects, use: Use | None = None) -> None: ...
     def create(self, name: str, info: dict[str, Any], label: str = "", **options: Any) -> Object: ...
     def at_end(self, function: Callable[[], object]) -> None: ...
+
+def call_each(prepared: list[Prepared]) -> None: ...

@@ -205,3 +205,10 @@ cdef class Owner:
         # Finalizers run at any moment and on any thread, so this only queues.
         if self.owned and not self.objects.closed:
             self.objects.dropped.append((self.use, self.owned))
+
+
+def call_each(list prepared not None):
+    """Make Prepared calls and forget them, last first. Ctrl-C can neither repeat one nor skip one."""
+    while prepared:
+        function, arguments, _ = prepared.pop()
+        function(*arguments)

@@ -5,7 +5,10 @@ from libc.stdint cimport uint64_t
 
 @cython.final
 cdef class Status:
-    cdef unsigned long thread, owner
+    cdef unsigned long thread
+    cdef readonly unsigned long owner
+    cdef readonly bint waiting
+    cdef bint dismissed
     cdef readonly str refusal
     cdef readonly uint64_t changes, revision
 

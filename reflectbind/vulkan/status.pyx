@@ -11,6 +11,7 @@ cdef class Status:
 
     `changes` counts everything that a recording must catch up with before its next call.
     `revision` counts those changes after which a value that was checked needs another look.
+    `waiting` is set while compiled code waits without the GIL.
     """
 
     def __init__(self):
@@ -19,6 +20,8 @@ cdef class Status:
     cpdef int check(self) except -1:
         """Refuse to go on if the device is closed or lost, or belongs to another thread."""
         if not is_usable(self):
+            if self.dismissed and self.owner == <unsigned long>PyThread_get_thread_ident():
+                raise SystemExit  # which ends a thread in silence
             if self.refusal is None:
                 self.check_thread()
             raise DeviceError(self.refusal)
@@ -37,6 +40,11 @@ cdef class Status:
     def refuse(self, str reason):
         """Make every later use an error."""
         self.thread, self.refusal = 0, reason
+
+    def dismiss(self):
+        """End the device's thread at its next call."""
+        self.refuse("The device is closed, since Python is exiting.")
+        self.dismissed = True
 
     cpdef int revise(self) except -1:
         """Say that a resource has been closed, moved or replaced."""

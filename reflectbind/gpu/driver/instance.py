@@ -11,6 +11,7 @@ from reflectbind import tools
 from reflectbind.errors import DeviceError
 from reflectbind.vulkan.functions import Functions, VulkanError
 from reflectbind.vulkan.loader import Handle, address, ffi, vk
+from reflectbind.vulkan.objects import call_each
 
 VALIDATION_LAYER = "VK_LAYER_KHRONOS_validation"
 VULKAN_1_3 = 1 << 22 | 3 << 12
@@ -93,7 +94,7 @@ class Instance:
                 raise _no_driver() from None
             raise
         self.call = Functions(vk.vkGetInstanceProcAddr, self.handle, [])
-        self._messenger = None
+        self.endings = [self.call.prepare("vkDestroyInstance", self.handle, None)]  # what destroys it and its children
         try:
             if validation or printf:
                 self._listen(printf)
@@ -128,7 +129,8 @@ class Instance:
             "pfnUserCallback": self._callback,
         }
         type = "VkDebugUtilsMessengerEXT"
-        self._messenger = self.call.fetch("vkCreateDebugUtilsMessengerEXT", type, self.handle, info, None)
+        messenger = self.call.fetch("vkCreateDebugUtilsMessengerEXT", type, self.handle, info, None)
+        self.endings.append(self.call.prepare("vkDestroyDebugUtilsMessengerEXT", self.handle, messenger, None))
 
     def adapters(self) -> list[Adapter]:
         """Every physical device, best first."""
@@ -171,9 +173,7 @@ class Instance:
 
     def close(self) -> None:
         """Destroy the instance."""
-        if self._messenger:
-            self.call.vkDestroyDebugUtilsMessengerEXT(self.handle, self._messenger, None)
-        self.call.vkDestroyInstance(self.handle, None)
+        call_each(self.endings)
 
 
 def _layer_features(validation: bool, printf: bool) -> dict[str, Any]:

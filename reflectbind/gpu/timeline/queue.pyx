@@ -41,11 +41,11 @@ cdef class Queue:
     `landing` is where the GPU puts what the host wants to read.
     """
 
-    def __init__(self, Objects objects not None, Status status not None, family):
+    def __init__(self, Objects objects not None, Status status not None, family, list pending not None):
         self.objects, self.calls, self.status = objects, objects.calls, status
         self.handle = loader.address(objects.call.fetch("vkGetDeviceQueue", "VkQueue", objects.device, family, 0))
         self.fence_kind = objects.kind("Fence")
-        self.frames, self.pending, self.fences = [Frame(objects, family) for _ in range(FRAME_COUNT)], [], []
+        self.frames, self.pending, self.fences = [Frame(objects, family) for _ in range(FRAME_COUNT)], pending, []
         usage, cached = loader.vk.VK_BUFFER_USAGE_TRANSFER_DST_BIT, loader.vk.VK_MEMORY_PROPERTY_HOST_CACHED_BIT
         self.landing = Arena(objects, usage, COPY_ALIGNMENT, cached)
 
@@ -128,8 +128,10 @@ cdef class Queue:
             number, fence = <tuple>self.pending[0]
             if number > submission:
                 break
+            self.status.waiting = True
             with nogil:
                 result = self.calls.vkWaitForFences(self.calls.device, 1, &fence, True, PATIENCE)
+            self.status.waiting = False
             if self.vital("vkWaitForFences", result) == vk.TIMEOUT:
                 PyErr_CheckSignals()
                 self.status.check()  # a signal's handler can do anything

@@ -35,7 +35,7 @@ cdef class Timeline:
     def __init__(self, device):
         self.device, self.status, self.objects, self.memory = device, device.status, device.objects, device.memory
         self.calls, self.messages = self.objects.calls, device.call.messages
-        self.queue = Queue(self.objects, self.status, device.adapter.queue_family)
+        self.queue = Queue(self.objects, self.status, device.adapter.queue_family, device.pending)
         self.hazards, self.ahead, self.landing = Hazards(), Hazards(), Usage()
         self.hazards.submission = self.look = 1
         self.buffers, self.writes, self.detours = [], [], {}

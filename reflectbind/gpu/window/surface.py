@@ -128,7 +128,7 @@ class Surface(Screen):
 
     def release(self) -> None:
         """Take the window off the screen."""
-        if self.handle is not None:
+        if self.handle is not None and not self.context.device.closed:
             self.context.device.wait_idle()
             self._destroy()
         self.canvas.close()
