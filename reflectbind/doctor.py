@@ -136,7 +136,8 @@ def _driver(result: Examination) -> str:
         for adapter in instance.adapters():
             title = f"{plain(adapter.name)}: {adapter.kind}, Vulkan {version_text(adapter.properties.apiVersion)}"
             result.devices.append((title, {name: getattr(adapter.properties.limits, name) for name in _LIMITS}))
-        return plain(instance.choose(None).name)
+        name = plain(instance.choose(None).name)
+        return name + "\nIt ends a shader's loops after 65,535 turns, in silence." * name.startswith("llvmpipe")
     finally:
         instance.close()
 

@@ -1,10 +1,11 @@
 """The exceptions, and the helpers that word them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+Warn = Callable[[str], None]
 
 
 class Error(Exception):
@@ -115,6 +116,15 @@ def switch(option: str, given: object) -> bool:
     """An option that is on or off."""
     if not is_switch(given):
         raise BindError(f"{option} must be True or False, not {given!r}.")
+    return bool(given)
+
+
+def lenient_switch(option: str, given: object) -> bool:
+    """A switch that takes anything, as Python's `if` does, with a warning."""
+    if not is_switch(given):
+        import logging
+
+        logging.getLogger("reflectbind").warning("%s takes True or False; %r counts as %s.", option, given, bool(given))
     return bool(given)
 
 

@@ -35,5 +35,5 @@ with rb.Device() as gpu:
 
 along_rows = (total - total[:, :1])[..., None]  # shown as contour lines
 colors = 127.5 + 127.5 * np.cos(along_rows / 70 + (2.6, 2.1, 1.4))
-Image.fromarray(colors.astype("u1")).save("prefix_sum.png")
+Image.fromarray(colors.astype("u1")).convert("RGBA").save("prefix_sum.png")
 print("Saved prefix_sum.png")

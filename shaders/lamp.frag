@@ -1,5 +1,4 @@
 #version 450
-#include "scene.glsl"
 
 layout(set = 0, binding = 1) uniform Lamp { vec3 position; float near, far; } lamp;
 layout(set = 0, binding = 2) uniform samplerCubeShadow shadows;

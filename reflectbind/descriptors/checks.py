@@ -5,7 +5,17 @@ from typing import Any
 
 from reflectbind.descriptors.slots import Descriptors, Facade, inner_of
 from reflectbind.errors import BindError, plural
-from reflectbind.layout.bindings import Binding, is_dynamic, is_open_ended, label, needed_size, range_limit, summary
+from reflectbind.layout.bindings import (
+    Binding,
+    is_dynamic,
+    is_open_ended,
+    label,
+    needed_size,
+    range_limit,
+    summary,
+    views_of,
+)
+from reflectbind.layout.blocks import is_empty
 
 _WHOLE_SIZE = 2**64 - 1
 _info = struct.Struct("4Q").pack  # three words for Vulkan, and a serial
@@ -27,7 +37,7 @@ def _kind(value: object) -> str:
 def check_size(binding: Binding, size: int, limits: Any) -> int:
     """Refuse a buffer that cannot hold the block. Returns how much of it the shader gets to see."""
     needed, open_ended = needed_size(binding), is_open_ended(binding)
-    if size < needed:
+    if size < needed and not all(is_empty(members, size) for members in views_of(binding)):
         why = ", with one element in its runtime array" if open_ended else ""
         raise BindError(f"{label(binding)} needs at least {plural(needed, 'byte')}{why}, but was given {size:,}.")
     limit = range_limit(binding)
@@ -36,7 +46,7 @@ def check_size(binding: Binding, size: int, limits: Any) -> int:
             f"{label(binding)} was given {size:,} bytes, but this device binds at most {getattr(limits, limit):,} "
             f"({limit}). Bind a .slice() of the buffer."
         )
-    return size if open_ended else max(needed, 1)
+    return max(size if open_ended else needed, 1)
 
 
 def alignment_limit(binding: Binding) -> str:

@@ -180,7 +180,7 @@ class ProgramTable(Table):
         data = np.zeros(max(plan.size_for(length), 0 if plan.tail else binding.size), np.uint8)
         packing.into(plan, data, values)
         check_size(binding, len(data), self._limits)
-        return state.place(slot, plan, data.tobytes(), packing.pointees)
+        return state.place(slot, plan, data.tobytes() or b"\0", packing.pointees)  # Vulkan binds no empty range
 
     def _carried(self, binding: Binding, snapshot: Snapshot, members: Members) -> dict[str, Any]:
         """What fits of a dictionary that was bound for another pipeline, whose block may have more in it."""

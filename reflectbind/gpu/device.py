@@ -1,5 +1,6 @@
 """The public Device, which puts the rest together."""
 
+import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -10,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reflectbind.errors import BindError, DeviceError, switch
+from reflectbind.errors import BindError, DeviceError, lenient_switch, switch
 from reflectbind.gpu.commands.bundle import BundleBlock
 from reflectbind.gpu.commands.commands import Commands, commands_for
 from reflectbind.gpu.commands.front import RecordingBlock
@@ -28,7 +29,7 @@ from reflectbind.gpu.resources.attribute import Attribute
 from reflectbind.gpu.resources.buffer import Buffer, TypedBuffer
 from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.formats import ColorFormat, DepthFormat
-from reflectbind.gpu.resources.framebuffer import framebuffer_over, new_framebuffer
+from reflectbind.gpu.resources.framebuffer import depth_option, framebuffer_over, new_framebuffer
 from reflectbind.gpu.resources.image import Image
 from reflectbind.gpu.resources.image_io import image_from
 from reflectbind.gpu.resources.image_view import blank_storage_image
@@ -73,6 +74,7 @@ class Device:
         self, name: str | None = None, validation: bool = False, printf: bool | Callable[[str], object] = False
     ) -> None:
         printer = printf if callable(printf) else print if switch("printf", printf) else None
+        validation = lenient_switch("validation", validation)
         self._device = LogicalDevice(name or os.environ.get("REFLECTBIND_DEVICE"), validation, printer)
         try:
             self._context = Context(self._device)
@@ -139,11 +141,11 @@ class Device:
         """
         options = dict(locals())
         self._context.status.check()
-        state = FixedState(options)
+        state = FixedState(options, _FIXED_STATE_DEFAULTS)
         pipeline = PipelineState(
             self._pipelines, _program(stages, {name: options[name] for name in _LOAD_OPTIONS}), state
         )
-        if watch:
+        if lenient_switch("watch", watch):
             self._reloader.watch(pipeline)
         return Pipeline(pipeline)
 
@@ -168,7 +170,7 @@ class Device:
         self, source: Pixels, format: ColorFormat | None = None, *, kind: ImageKind = "2d", mipmaps: bool = False
     ) -> Image:
         """A sampled image from (height, width, channels) or a file; other kinds have their layers first."""
-        return Image(image_from(self._context, "texture", source, format, kind, mipmaps))
+        return Image(image_from(self._context, "texture", source, format, kind, lenient_switch("mipmaps", mipmaps)))
 
     @shows_signature
     def image(
@@ -262,7 +264,8 @@ class Device:
             from reflectbind.gpu.window.surface import Surface
         except (ImportError, OSError) as error:
             raise DeviceError(f"Cannot load GLFW ({error}). Draw offscreen with gpu.target() instead.") from None
-        options = {"format": format, "depth": depth, "samples": samples}
+        options = {"format": format, "depth": depth_option(depth), "samples": samples}
+        vsync = lenient_switch("vsync", vsync)
         return Window(Surface(self._context, self._record, (width, height), title, vsync, options))
 
     def record(self) -> AbstractContextManager[Commands, None]:
@@ -310,6 +313,13 @@ class Device:
 
     def __repr__(self) -> str:
         return f"<{'closed ' * self._device.closed}Device {self.name}>"
+
+
+_FIXED_STATE_DEFAULTS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(Device.pipeline).parameters.items()
+    if parameter.kind is parameter.KEYWORD_ONLY and name not in (*_LOAD_OPTIONS, "watch")
+}
 
 
 def _program(stages: Sequence[Any], options: dict[str, Any]) -> Program:

@@ -34,6 +34,15 @@ def minimum_size(members: Members) -> int:
     return sized_for(members, 1)
 
 
+def is_empty(members: Members, size: int) -> bool:
+    """Whether a buffer has all of a block but the elements of its runtime array.
+
+    Vulkan binds at least one byte, which would be an element of a bare array of bytes.
+    """
+    tail = runtime_array(members)
+    return tail is not None and size == sized_for(members, 0) and not length_in(members, max(size, 1))
+
+
 def spelled(member: Member) -> str:
     """A member as messages show it."""
     major = "row_major " if member.row_major else ""

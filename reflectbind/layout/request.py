@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from reflectbind.errors import CompileError, LayoutError
+from reflectbind.errors import CompileError, LayoutError, lenient_switch
 from reflectbind.layout.names import Key
 from reflectbind.shader import compiler
 from reflectbind.shader.source import Source
@@ -50,7 +50,7 @@ def make_request(
         constants=_mapping(constants, "constants"),
         dynamic=_several(dynamic),
         counts=_mapping(counts, "counts"),
-        optimize=optimize,
+        optimize=lenient_switch("optimize", optimize),
         entry_points=_several(entry_point),
         strict=strict,
         folder=Path.cwd(),

@@ -1,7 +1,10 @@
 """Checking that a value fits a shader type, with no silent conversion, and saying why it does not."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NoReturn
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +14,47 @@ from reflectbind.shader.model import Member, brackets
 
 Array = NDArray[Any]
 
+_warned: "WeakValueDictionary[int, object]" = WeakValueDictionary()  # of what, by id
+
+
+def as_array(value: object, what: str) -> Array:
+    """`numpy.asarray`, which passes on an array-like's own complaint, and warns of what it drops."""
+    if type(value) is np.ndarray:
+        return value
+    first = value[0] if isinstance(value, list | tuple) and value else value
+    if not isinstance(first, int | float):
+        for part in value if first is not value else [value]:  # type: ignore[attr-defined]
+            _warn_of_loss(part, what)
+    try:
+        return np.asarray(value)
+    except MemoryError:
+        raise
+    except Exception as error:  # whatever another library raises
+        if isinstance(error, ValueError) and isinstance(value, list | tuple) and "inhomogeneous" in str(error):
+            raise BindError(f"{what} was given rows that differ in length: {_brief(value)}.") from None
+        raise BindError(f"{what} was given a {type(value).__name__} that numpy cannot read: {error}") from None
+
+
+def _warn_of_loss(value: Any, what: str) -> None:
+    kind = type(value)
+    if kind in (np.ndarray, list, tuple, int, float) or id(value) in _warned:
+        return
+    if isinstance(value, np.ndarray) and hasattr(kind, "mask") and any(np.ma.getmask(value).tobytes()):
+        problem = "a masked array, and takes the numbers under the mask. Use .filled(value)"
+    elif hasattr(kind, "__array__") and (hasattr(kind, "unit") or hasattr(kind, "units")):
+        problem = "numbers with a unit, which is dropped. Give plain numbers, in the unit that the shader expects"
+    else:
+        return
+    with suppress(TypeError):
+        _warned[id(value)] = value
+    logging.getLogger("reflectbind").warning("%s was given %s.", what, problem)
+
 
 def as_numbers(value: object, scalar: str, shape: tuple[int, ...], what: str) -> Array:
     """`value` as an array of this shape, whose every element `scalar` can hold. It is not copied if it need not be."""
     dtype = np.dtype(scalar)
+    array = as_array(value, what)
     try:
-        array = np.asarray(value)
         wide = dtype.kind in "iu" and dtype.itemsize == 8 and array.dtype.kind == "f"
         if array.dtype == object or (wide and not isinstance(value, np.ndarray)):
             array = _from_objects(np.array(value, dtype=object), dtype, what)

@@ -128,6 +128,9 @@ class Rules:
                 f"{call} needs {size} bytes at an offset that is a multiple of 4, "
                 f"but was given {arguments.size} at offset {arguments.offset}."
             )
+        dtype = arguments.origin and arguments.origin.dtype
+        if dtype is not None and not dtype.fields and dtype not in ("u4", "i4"):
+            self._context.warn(f"{call} reads uint32, but was given a buffer of {arguments.origin}. Use .astype().")
 
     def thread_counts(self, x: object, y: object, z: object, threads: object) -> list[int]:
         """The threads of a dispatch along each axis."""
@@ -189,7 +192,10 @@ class Rules:
     def refuse_workgroups(self, version: PipelineVersion, axis: int, count: int) -> NoReturn:
         """More workgroups than the device runs at once."""
         most = self._context.limits.maxComputeWorkGroupCount[axis]
-        raise BindError(f"A workgroup count (maxComputeWorkGroupCount) must be from 0 to {most}, not {count}.")
+        raise BindError(
+            f"A workgroup count (maxComputeWorkGroupCount) must be from 0 to {most}, not {count}. Give "
+            f"{version.program.title} a larger layout(local_size_{'xyz'[axis]} = ...), or use more axes."
+        )
 
 
 def _check_base_vertex(geometry: Geometry, first: int, count: int, base: int) -> None:

@@ -20,7 +20,7 @@ from reflectbind.gpu.resources.image_io import image_from
 from reflectbind.layout.bindings import declarations_of, is_array, is_block, label, members_for
 from reflectbind.layout.blocks import Members
 from reflectbind.layout.names import Key
-from reflectbind.layout.values import Array, as_fields, as_numbers, only_member
+from reflectbind.layout.values import Array, as_array, as_fields, as_numbers, only_member
 
 Output = Callable[[], None]  # brings one result back
 
@@ -79,7 +79,7 @@ def _resource(pipeline: Pipeline, slot: Slot, key: Key, value: Any, outputs: lis
 
 def _in_place(name: str, value: object) -> Array:
     """The memory of an output."""
-    array = np.asarray(value) if hasattr(value, "__array__") and not np.isscalar(value) else None
+    array = as_array(value, name) if hasattr(value, "__array__") and not np.isscalar(value) else None
     if array is None or not array.flags.writeable or (array.size and not np.may_share_memory(array, np.asarray(value))):
         given = "a read-only array" if isinstance(value, np.ndarray) else f"a {type(value).__name__}"
         raise BindError(

@@ -120,6 +120,8 @@ def _copy_buffer(source: BufferRange, target: BufferRange) -> Transfer | None:
         raise BindError(f"{plural(source.size, 'byte')} do not fit in a buffer of {target.size:,}. Copy a .slice().")
     if source.storage.memory is target.storage.memory and abs(source.offset - target.offset) < source.size:
         raise BindError("The source and the destination of a copy overlap. Go through another buffer.")
+    if source.origin and target.origin and source.origin.dtype != target.origin.dtype:
+        _warn_of_bytes(source, f"a buffer of {target.origin}")
     return BufferCopy(source.place(), target.place(), source.size) if source.size else None
 
 
@@ -137,6 +139,14 @@ def _check_pixels(buffer: BufferRange, image: ImageView, exact: bool) -> None:
         raise BindError(
             f"A slice that holds {format.name} pixels starts at a multiple of {alignment}, not at {buffer.offset}."
         )
+    if buffer.origin and buffer.origin.dtype != format.scalar:
+        _warn_of_bytes(buffer, f"an image of format {format.name}")
+
+
+def _warn_of_bytes(buffer: BufferRange, other: str) -> None:
+    buffer.context.warn(
+        f"A copy between a buffer of {buffer.origin} and {other} converts nothing. Use .raw if the bytes are meant."
+    )
 
 
 def _copy_image(source: ImageView, target: ImageView) -> Transfer:

@@ -2,11 +2,15 @@
 
 import logging
 
+import numpy as np
+
+from reflectbind.errors import Warn
 from reflectbind.gpu.pipelines.fixed_state import FixedState
 from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.gpu.resources.context import Context
+from reflectbind.gpu.resources.formats import Format
 from reflectbind.layout.bindings import Binding, label, views_of
-from reflectbind.layout.blocks import Members
+from reflectbind.layout.origins import misreading
 from reflectbind.layout.program import LinkedProgram
 from reflectbind.shader.spirv import BuiltIn
 from reflectbind.vulkan.loader import vk
@@ -25,9 +29,16 @@ def on_program(program: LinkedProgram, state: FixedState, context: Context) -> N
         log.warning(
             "%s has polygon='point' but never sets gl_PointSize, so drivers differ in what they draw.", program.title
         )
+    if ignored := sorted(state.given if program.stages == ("compute",) else state.given & _unheeded(program)):
+        log.warning("%s has no use for %s.", program.title, ", ".join(f"{option}=" for option in ignored))
     for shader in program.shaders:
         if b"NonSemantic.DebugPrintf\0" in shader.code and not context.device.instance.prints:
             context.warn(f"{shader.file} uses debugPrintfEXT, which prints nothing without rb.Device(printf=True).")
+
+
+def _unheeded(program: LinkedProgram) -> set[str]:
+    options = set() if "tessellation_control" in program.stages else {"patch_size"}
+    return options if "fragment" in program.stages else options | {"blend", "sample_shading"}
 
 
 def on_colour_target(program: LinkedProgram) -> None:
@@ -36,20 +47,24 @@ def on_colour_target(program: LinkedProgram) -> None:
         log.warning("%s has no fragment shader, so it draws depth but no colour.", program.title)
 
 
-def on_raw_buffer(binding: Binding, buffer: BufferRange) -> None:
-    """When a raw buffer is first bound to a block."""
-    dtype = buffer.dtype
-    if (
-        dtype is not None
-        and dtype.kind in "fi"
-        and dtype.itemsize == 8
-        and not any(map(_has_wide_member, views_of(binding)))
-    ):
-        log.warning(
-            "%s was given a raw buffer of %s, but has no 64-bit member. Use .astype(np.%s), or bind its .raw.",
-            *(label(binding), dtype, dtype.name.replace("64", "32")),
-        )
+def on_raw_buffer(binding: Binding, buffer: BufferRange, warn: Warn) -> None:
+    """When a raw buffer is first bound to a block. Fitting one of its declarations is enough."""
+    if buffer.origin:
+        problems = [misreading(members, buffer.origin, buffer.size) for members in views_of(binding)]
+        if all(problems):
+            _on_misreading(warn, binding, buffer, str(problems[0]))
 
 
-def _has_wide_member(members: Members) -> bool:
-    return any(member.scalar.endswith("8") or _has_wide_member(member.members) for member in members)
+def on_texel_buffer(binding: Binding, buffer: BufferRange, format: Format, warn: Warn) -> None:
+    """When a raw buffer is first bound as texels."""
+    origin = buffer.origin
+    width = origin.shape[-1] if origin and origin.shape[1:] else 1
+    if origin and origin.dtype != format.scalar:
+        _on_misreading(warn, binding, buffer, f"format {format.name} reads {np.dtype(format.scalar)}. Use .astype()")
+    elif origin and format.channels > 1 and (width not in (1, format.channels) or origin.skipped % format.size):
+        _on_misreading(warn, binding, buffer, f"format {format.name} reads whole rows of {format.channels}. Pad them")
+
+
+def _on_misreading(warn: Warn, binding: Binding, buffer: BufferRange, problem: str) -> None:
+    given = f"{label(binding)} was given a raw buffer of {buffer.origin}"
+    warn(f"{given}, but {problem}; or bind its .raw if the bytes are right.")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from reflectbind.errors import choose, several
+from reflectbind.errors import choose, is_switch, several
 from reflectbind.vulkan.loader import vk
 
 BlendName = Literal["alpha", "premultiplied", "add"]
@@ -52,7 +52,7 @@ def blend_states(given: object) -> BlendState | list[BlendState]:
     """One state for every attachment, or a list with one for each."""
 
     def one(each: object) -> BlendState:
-        blend = each if isinstance(each, Blend) else choose("blend", each, _NAMED)
+        blend = each if isinstance(each, Blend) else choose("blend", bool(each) if is_switch(each) else each, _NAMED)
         return None if blend is None else _state(blend)
 
     return [one(each) for each in given] if isinstance(given, list | tuple) else one(given)

@@ -1,12 +1,13 @@
 """Checking our own resources against bindings, and turning them into descriptors."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
 from reflectbind.descriptors import checks
 from reflectbind.descriptors.slots import Descriptors, Slot, inner_of
-from reflectbind.errors import BindError, DeviceError
+from reflectbind.errors import BindError, DeviceError, Warn
 from reflectbind.gpu.pipelines import advice
 from reflectbind.gpu.resources.buffer import BaseBuffer, Buffer
 from reflectbind.gpu.resources.buffer_range import BufferRange, BufferSet
@@ -42,6 +43,7 @@ class DeviceResources:
         """`programs` gives those of every pipeline, for messages."""
         self._context, self._programs = context, programs
         self.addresses: AddressBook | None = context.addresses
+        self.warn: Warn = partial(context.warn, about=object())
         self._typed: dict[Binding, BufferSet] = {}
 
     def typed_for(self, binding: Binding) -> BufferSet:
@@ -79,18 +81,17 @@ class DeviceResources:
             raise checks.wrong_kind(binding, "a buffer or a dictionary of its members", value)
         buffer = inner_of(value)
         if buffer.plan is None:
-            advice.on_raw_buffer(binding, buffer)
+            advice.on_raw_buffer(binding, buffer, self.warn)
         else:
             if buffer.plan.members is not binding.members:
                 _check_layout(binding, buffer.plan)
             slot.typed_buffers = self.typed_for(binding)
             slot.typed_buffers.add(buffer)
         memory, usage = buffer.storage.memory, buffer.storage.usage
-        found = checks.buffer_descriptor(
-            binding, limits, memory.handle, buffer.offset, buffer.size, memory.serial, usage
-        )
+        offset = buffer.offset if buffer.size else 0  # an empty slice may lie at the very end
+        found = checks.buffer_descriptor(binding, limits, memory.handle, offset, buffer.size, memory.serial, usage)
         memory.name(binding.name)
-        if buffer.kind is not None and not is_array(binding):
+        if buffer.kind is not None and buffer.size and not is_array(binding):
             if len(slot.accepted) >= _MOST_KINDS:
                 slot.accepted.clear()
             span = checks.check_size(binding, buffer.size, limits)
@@ -112,6 +113,7 @@ class DeviceResources:
                 f"but was given {buffer.size:,} bytes."
             )
         checks.check_alignment(binding, buffer.offset, context.limits)
+        advice.on_texel_buffer(binding, buffer, format, self.warn)
         buffer.storage.memory.name(binding.name)
         view = buffer.texel_view(format.vulkan)
         return checks.handle_descriptor(view.handle, view.serial, buffer.storage.usage)

@@ -3,7 +3,18 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from reflectbind.errors import BindError, DeviceError, LayoutError, choose, real_number, several, switch, whole_number
+from reflectbind.errors import (
+    BindError,
+    DeviceError,
+    LayoutError,
+    choose,
+    is_switch,
+    lenient_switch,
+    real_number,
+    several,
+    switch,
+    whole_number,
+)
 from reflectbind.gpu.driver.device import LogicalDevice
 from reflectbind.gpu.pipelines.blend import blend_states
 from reflectbind.gpu.pipelines.stencil import stencil_faces, stencil_writes
@@ -50,18 +61,19 @@ _FRONT_FACES = {"ccw": vk.VK_FRONT_FACE_COUNTER_CLOCKWISE, "cw": vk.VK_FRONT_FAC
 
 
 class FixedState:
-    """A graphics pipeline's options, as the members of Vulkan's structs. `features` has what each option needs."""
+    """A graphics pipeline's options, as the members of Vulkan's structs. `features` has what each option needs.
 
-    def __init__(
-        self,
-        options: Mapping[str, Any],
-    ) -> None:
+    `given` names those that differ from their `defaults`.
+    """
+
+    def __init__(self, options: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
         topology = options["topology"]
         self.topology = None if topology is None else choose("topology", topology, {name: name for name in TOPOLOGIES})
         self.patch_size = whole_number("patch_size", options["patch_size"], 1, 32)
         self.restart = switch("restart", options["restart"])
-        self.depth_test = choose("depth", options["depth"], _DEPTH_TESTS)
-        self.depth_write = self.depth_test is not None and bool(options["depth_write"])
+        depth = options["depth"]
+        self.depth_test = choose("depth", bool(depth) if is_switch(depth) else depth, _DEPTH_TESTS)
+        self.depth_write = lenient_switch("depth_write", options["depth_write"]) and self.depth_test is not None
         self.stencil = stencil_faces(options["stencil"])
         self.blend = blend_states(options["blend"])
         self.color_write = _color_write(options["color_write"])
@@ -92,6 +104,7 @@ class FixedState:
             "sample_shading": options["sample_shading"] and "sampleRateShading",
         }
         self.features: dict[str, str] = {option: feature for option, feature in needs.items() if feature}
+        self.given = {name for name, usual in defaults.items() if not _is_usual(options[name], usual)}
 
     def check(self, device: LogicalDevice) -> None:
         """Refuse what the device cannot do."""
@@ -118,6 +131,10 @@ class FixedState:
                 )
             info |= {"stencilTestEnable": True, "front": self.stencil[0], "back": self.stencil[1]}
         return info
+
+
+def _is_usual(given: object, usual: object) -> bool:
+    return bool(given) == bool(usual) if is_switch(given) and is_switch(usual) else repr(given) == repr(usual)
 
 
 def _color_write(letters: object) -> int:

@@ -53,6 +53,7 @@ class PipelineVersion(CompiledVersion):
         geometry_key = sys.intern(
             repr((id(context), vertex_inputs(program), self.topology == "triangles", state.restart))
         )
+        self._warn = resources.warn
         super().__init__(ProgramTable(program, layouts, resources, context.limits), geometry_key)
         if addressing := [shader for shader in program.shaders if Capability.ADDRESSES in shader.capabilities]:
             stages = pipeline_stages([shader.stage for shader in addressing])
@@ -69,7 +70,7 @@ class PipelineVersion(CompiledVersion):
         mesh.check_open(self._context, "draw")
         if self.topology == "triangles" and mesh.index_width % 3:
             raise BindError(f"This mesh has rows of {mesh.index_width} indices; split its faces into triangles.")
-        return mesh.geometry(self.program.title, vertex_inputs(self.program), self.state.restart)
+        return mesh.geometry(self.program.title, vertex_inputs(self.program), self.state.restart, self._warn)
 
     def variant(self, formats: Formats, vertex_input: VertexInput) -> Handle:
         """Make the VkPipeline for a pass and a vertex layout."""

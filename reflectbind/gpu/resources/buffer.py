@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from reflectbind.gpu.resources import raw
 from reflectbind.gpu.resources.addresses import Address
 from reflectbind.gpu.resources.buffer_range import BufferRange, MemberWrites
-from reflectbind.gpu.resources.resource import Resource, as_array
+from reflectbind.gpu.resources.resource import Resource, for_numpy
 from reflectbind.layout.packing import as_record, unpack
 from reflectbind.layout.values import Array
 
@@ -56,7 +56,7 @@ class Buffer(BaseBuffer):
         return (self.size,) if self._inner.shape is None else self._inner.shape
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        return as_array(self.read(), dtype, copy)
+        return for_numpy(self.read(), dtype, copy)
 
     def write(self, data: ArrayLike | bytes, offset: int = 0) -> None:
         """Replace bytes from `offset` on. Work recorded earlier sees the old ones, and later work the new."""
@@ -86,7 +86,7 @@ class TypedBuffer(BaseBuffer, MemberWrites):
         return self._as_one_array(np.zeros(self.size, np.uint8)).shape
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        return as_array(self._as_one_array(self._inner.read()), dtype, copy)
+        return for_numpy(self._as_one_array(self._inner.read()), dtype, copy)
 
     def _as_one_array(self, data: Array) -> Array:
         assert self._inner.plan is not None

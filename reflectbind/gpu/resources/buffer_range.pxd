@@ -19,7 +19,7 @@ cdef class BufferRange(DeviceChild):
     cdef readonly uint64_t start, size
     cdef readonly BufferRange parent
     cdef readonly Plan plan
-    cdef public object kind, dtype, shape, row, history
+    cdef public object kind, dtype, shape, row, origin, history
     cdef object place_in_parent, slices, meshes, texel_views
     cdef tuple markers
     cdef void* older

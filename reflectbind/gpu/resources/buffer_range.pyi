@@ -7,6 +7,7 @@ from reflectbind.descriptors.slots import Bindable, Facade
 from reflectbind.gpu.resources.context import Context, DeviceChild
 from reflectbind.gpu.resources.storage import Storage
 from reflectbind.gpu.timeline.hazards import Usage
+from reflectbind.layout.origins import Origin
 from reflectbind.layout.plan import Packing, Plan
 from reflectbind.layout.values import Array
 from reflectbind.vulkan.loader import Handle
@@ -29,6 +30,7 @@ class BufferRange(DeviceChild):
     dtype: np.dtype[Any] | None
     shape: tuple[int, ...] | None
     row: np.dtype[Any] | None
+    origin: Origin | None
     history: EarlierLayouts | None
     def __init__(self, storage: Storage, start: int, size: int, parent: BufferRange | None = None) -> None: ...
     def read(self) -> Array: ...

@@ -53,7 +53,8 @@ cdef class BufferSet:
 @cython.final
 @cython.no_gc
 cdef class BufferRange(DeviceChild):
-    """A typed one has a `plan`. A raw one may know the `dtype` and `shape` of its array, or the dtype of a `row`.
+    """A typed one has a `plan`. A raw one may know the `dtype` and `shape` of its array, or the dtype of a `row`;
+    it and all its slices know their `origin`.
 
     Those of one `kind` pass the same checks, if their offsets are aligned. `history` is set by a reload that has
     changed its layout, and takes the writes that no longer fit.

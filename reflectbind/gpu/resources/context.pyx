@@ -17,10 +17,10 @@ cdef class Context:
         self.addresses, self.addressed, self.samplers, self.vertex_inputs = AddressBook(), Usage(), {}, {}
         self.buffer_kind, self.warned = self.objects.kind("Buffer"), set()
 
-    def warn(self, str message):
-        """Log a warning, once."""
-        if message not in self.warned:
-            self.warned.add(message)
+    def warn(self, str message, about=None):
+        """Log a warning once, or once for each thing that it is `about`: a number or a token, since that is kept."""
+        if (message, about) not in self.warned:
+            self.warned.add((message, about))
             logging.getLogger("reflectbind").warning("%s", message)
 
 

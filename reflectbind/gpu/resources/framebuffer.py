@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import Any, NamedTuple, cast
 
 from reflectbind.descriptors.slots import inner_of
-from reflectbind.errors import BindError, DeviceError, choose, columns, plural, whole_number
+from reflectbind.errors import BindError, DeviceError, choose, columns, lenient_switch, plural, whole_number
 from reflectbind.gpu.resources.context import Context, DeviceChild
 from reflectbind.gpu.resources.formats import DEPTH_FORMATS, FORMATS, Format
 from reflectbind.gpu.resources.image import Image
@@ -101,6 +101,13 @@ def framebuffer_over(context: Context, colors: object, depth: object) -> Framebu
     return _with_depth(context, colors, depth, first.shape[:-1], _drawn(first).samples, owns=[])
 
 
+def depth_option(depth: object) -> str | None:
+    """The name of the depth format that a switch or a name asks for."""
+    if isinstance(depth, str) and depth in DEPTH_FORMATS:
+        return depth
+    return "depth" if lenient_switch(f"depth, unless it is one of {', '.join(DEPTH_FORMATS)},", depth) else None
+
+
 def _with_depth(
     context: Context, colors: Sequence[Image], depth: object, shape: tuple[int, ...], samples: int, owns: list[Image]
 ) -> Framebuffer:
@@ -108,9 +115,7 @@ def _with_depth(
         _check_attachment(context, inner_of(depth), is_depth=True)
         _check_equal([_size_of(inner_of(depth)), (shape[-1], shape[-2], math.prod(shape[:-2]), samples)])
         return Framebuffer(context, colors, depth, owns)
-    format = DEPTH_FORMATS.get(depth) if isinstance(depth, str) else None
-    if format is None and depth:
-        format = DEPTH_FORMATS["depth"]
+    format = DEPTH_FORMATS.get(depth_option(depth) or "")
     if not colors and not format:
         raise BindError("A target needs a colour format or depth.")
     made = [_new_image(context, format, shape, samples)] if format else []

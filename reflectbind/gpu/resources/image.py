@@ -4,11 +4,11 @@ import io
 
 from numpy.typing import DTypeLike
 
-from reflectbind.errors import BindError
-from reflectbind.gpu.resources import image_io, pixels
+from reflectbind.errors import Error
+from reflectbind.gpu.resources import image_files, image_io
 from reflectbind.gpu.resources.image_view import ImageView
 from reflectbind.gpu.resources.pixels import Pixels
-from reflectbind.gpu.resources.resource import Resource, as_array
+from reflectbind.gpu.resources.resource import Resource, for_numpy
 from reflectbind.layout.values import Array
 from reflectbind.shader.source import StrPath
 
@@ -63,11 +63,11 @@ class Image(Resource[ImageView]):
         image_io.write(self._inner, source, at)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        return as_array(self.read(), dtype, copy)
+        return for_numpy(self.read(), dtype, copy)
 
     def save(self, path: StrPath) -> None:
         """Write an image file, of the type that the extension names."""
-        pixels.save(self.read(), self._inner.format, path)
+        image_files.save(self.read(), self._inner.format, path)
 
     def _repr_png_(self) -> bytes | None:
         return as_png(self._inner)
@@ -77,7 +77,7 @@ def as_png(image: ImageView) -> bytes | None:
     """A picture for a notebook, which shows the repr in place of None."""
     file = io.BytesIO()
     try:
-        pixels.save(image_io.read(image), image.format, file, "png")
-    except BindError:
+        image_files.save(image_io.read(image), image.format, file, "png")
+    except Error:
         return None
     return file.getvalue()

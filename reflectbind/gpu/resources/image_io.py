@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ def whole(image: ImageView) -> Region:
 
 def image_from(context: Context, role: Role, source: object, format: str | None, kind: str, mipmaps: bool) -> ImageView:
     """An image that holds an array or a file."""
-    array, chosen = pixels.pixels_of(source, kind, format)
+    array, chosen = pixels.pixels_of(source, kind, format, partial(context.warn, about=object()))
     memory = ImageMemory(context, role, chosen, array.shape[:-1], kind, mipmaps)
     if mipmaps:
         memory.check_mipmaps()
@@ -48,7 +49,8 @@ def image_from(context: Context, role: Role, source: object, format: str | None,
 def write(image: ImageView, source: object, at: object) -> None:
     """Replace the first level, or the part of it from `at` on, and make the other levels again."""
     image.check_open()
-    array, _ = pixels.pixels_of(source, image.kind, image.format.name)
+    warn = partial(image.context.warn, about=image.part.image)
+    array, _ = pixels.pixels_of(source, image.kind, image.format.name, warn)
     image.check_open()
     image.check_writable("write")
     if image.memory.samples > 1:

@@ -115,6 +115,8 @@ def blank_storage_image(
     names = [axis if axis in ("width", "height") else "layers" for axis in axes]
     if size["layers"] is not None and "layers" not in names:
         raise BindError("With layers, say kind='array', 'cube' or '3d'.")
+    if size["height"] not in (None, 1) and "height" not in names:
+        context.warn(f"An image of kind {kind!r} has no height, so that is ignored.")
     if size["layers"] is None and "cube" in kind:
         size = size | {"layers": 6}
     shape = tuple(whole_number(f"The {name} of an image", size[name], 1) for name in names)

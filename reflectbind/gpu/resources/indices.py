@@ -9,7 +9,7 @@ from reflectbind.gpu.resources import raw
 from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.geometry import Geometry
-from reflectbind.layout.values import Array, as_numbers
+from reflectbind.layout.values import Array, as_array, as_numbers
 from reflectbind.vulkan.loader import vk
 
 _INDEX_TYPES = {2: vk.VK_INDEX_TYPE_UINT16, 4: vk.VK_INDEX_TYPE_UINT32}
@@ -41,11 +41,8 @@ class ArrayIndices:
     """Indices from the host. The largest value of their type may end a strip, if the pipeline has `restart`."""
 
     def __init__(self, context: Context, given: Any) -> None:
-        try:
-            shape = np.shape(given)
-        except ValueError:
-            raise BindError("The rows of indices differ in length.") from None
-        array = as_numbers(given, "u4", shape, "indices")
+        numbers = as_array(given, "indices")
+        array, shape = as_numbers(numbers, "u4", numbers.shape, "indices"), numbers.shape
         if not array.ndim:
             raise BindError("indices takes an array, not one number.")
         self._context = context

@@ -1,21 +1,20 @@
-"""Pixels on the host: from arrays and image files, and to image files."""
+"""Pixels on the host: from arrays and image files to what a format stores."""
 
-import os
 from collections.abc import Sequence
-from contextlib import nullcontext
 from typing import IO, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reflectbind.errors import BindError, Error, choose, plain
+from reflectbind.errors import BindError, Warn, choose, plural
+from reflectbind.gpu.resources import image_files
 from reflectbind.gpu.resources.formats import IMAGE_FORMATS, Format, usual_format
-from reflectbind.layout.values import Array, as_numbers
+from reflectbind.layout.values import Array, as_array, as_numbers
 from reflectbind.shader.source import StrPath
 
 ImageKind = Literal["1d", "2d", "3d", "array", "cube", "cube_array", "1d_array"]
-# An array, a file, an image of Pillow's, or a list of files with one per layer
-Pixels = ArrayLike | StrPath | Sequence[StrPath]
+File = StrPath | bytes | IO[bytes]
+Pixels = ArrayLike | File | Sequence[File]  # a list has a file per layer
 
 # kind -> the axes of its array, before the channels
 AXES = {
@@ -27,17 +26,22 @@ AXES = {
     "cube_array": ("6 x layers", "height", "width"),
     "1d_array": ("layers", "width"),
 }
+_PACKED = ("r11f_g11f_b10f", "rgb10_a2")
 
 
-def pixels_of(source: Any, kind: str, format: str | None) -> tuple[Array, Format]:
+def pixels_of(source: Any, kind: str, format: str | None, warn: Warn) -> tuple[Array, Format]:
     """An array, a file or a list of files as (..., channels) in the format's own type."""
-    axes = choose("kind", kind, AXES)
-    if isinstance(source, list | tuple) and source and all(map(_is_picture, source)):
-        source = [_load(path) for path in source]
-    try:
-        array = _load(source) if _is_picture(source) else np.asarray(source)
-    except (TypeError, ValueError):
-        raise BindError("The rows or layers of an image must all have the same size.") from None
+    axes, chosen = choose("kind", kind, AXES), choose("format", format, IMAGE_FORMATS) if format else None
+    if isinstance(source, bytearray | memoryview) and len(axes) > 1 and np.ndim(source) == 1:
+        source = bytes(source)
+    if image_files.is_file(source):
+        array = _from_file(image_files.load(source), chosen, warn)
+    elif isinstance(source, list | tuple) and source and all(map(image_files.is_file, source)):
+        array = _layers([image_files.load(each) for each in source], chosen, warn)
+    else:
+        array = as_array(source, "An image")
+        if chosen and array.dtype.str[1:] != chosen.scalar:
+            _advise_on_scale(array, chosen, warn)
     if array.ndim == len(axes):
         array = array[..., None]
     if array.ndim != len(axes) + 1 or not array.size or array.shape[-1] > 4:
@@ -46,54 +50,101 @@ def pixels_of(source: Any, kind: str, format: str | None) -> tuple[Array, Format
         raise BindError(f"A {kind} image takes ({', '.join(axes)}, channels), 1 to 4 channels, not {given}.{hint}")
 
     channels = array.shape[-1]
-    chosen = (
-        choose("format", format, IMAGE_FORMATS) if format else usual_format(array.dtype, channels + (channels == 3))
-    )
+    chosen = chosen or usual_format(np.dtype("u1") if array.dtype == bool else array.dtype, channels + (channels == 3))
     if chosen is None:
         raise BindError(f"No image format holds {array.dtype}. Convert it to uint8 or float32, or say format=.")
-    if channels != chosen.channels and (channels, chosen.channels) != (3, 4):
+    if array.dtype == bool and chosen.sampled == "f":
+        array = _stored(_with_channels(array, 4, 1) if chosen.name in _PACKED else array, chosen, warn)
+    elif channels != chosen.channels and (channels, chosen.channels) != (3, 4):
         raise BindError(f"Format {chosen.name} has {chosen.channels} channels, but the array has {channels}.")
     array = as_numbers(array, chosen.scalar, array.shape, f"Format {chosen.name}").astype(chosen.scalar, copy=False)
-    if channels < chosen.channels:  # devices rarely have three-channel formats
-        normalized = chosen.sampled == "f" and chosen.scalar[0] != "f"
-        opaque = np.full((*array.shape[:-1], 1), np.iinfo(array.dtype).max if normalized else 1, array.dtype)
-        array = np.concatenate([array, opaque], axis=-1)
+    if array.shape[-1] != chosen.channels:  # devices rarely have three-channel formats
+        array = _with_channels(array, chosen.channels, _one(chosen))
     return array, chosen
 
 
-def save(pixels: Array, format: Format, target: StrPath | IO[bytes], type: str | None = None) -> None:
-    """Write (height, width, channels) as 8 bits per channel. Floats are clipped to 0..1."""
-    from PIL import Image
-
-    if pixels.ndim != 3 or (pixels.dtype != np.uint8 and (format.sampled != "f" or pixels.dtype == np.uint32)):
-        raise BindError(f"Only a 2d image of colours or depth can be saved; .read() this {format.name} one instead.")
-    if pixels.dtype != np.uint8:
-        scale = 1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max
-        pixels = np.rint(np.clip(np.nan_to_num(pixels.astype(np.float32) / scale), 0, 1) * 255).astype(np.uint8)
-    if pixels.shape[2] == 2:
-        pixels = np.pad(pixels, ((0, 0), (0, 0), (0, 1)))
-    if str(target).lower().endswith((".jpg", ".jpeg")):
-        pixels = pixels[..., :3]
-    try:
-        Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels).save(target, type)
-    except (OSError, ValueError, KeyError) as error:
-        raise Error(f"Cannot save {plain(str(target))}: {getattr(error, 'strerror', None) or error}.") from None
+def _one(format: Format) -> int:
+    """What it stores for a shader to read 1."""
+    return int(np.iinfo(format.scalar).max) if format.sampled == "f" and format.scalar[0] != "f" else 1
 
 
-def _is_picture(source: object) -> bool:
-    """A path, or one of Pillow's images, whose array form would be palette indices or ink."""
-    return isinstance(source, str | os.PathLike) or hasattr(source, "getexif")
+def _white(dtype: np.dtype[Any]) -> int:
+    """In a file, 8 and 16 unsigned bits are shades, and other numbers stand for themselves."""
+    return int(np.iinfo(dtype).max) if dtype.str[1:] in ("u1", "u2") else 1
 
 
-def _load(source: Any) -> Array:
-    from PIL import Image, ImageOps
+def _advise_on_scale(array: Array, format: Format, warn: Warn) -> None:
+    """An array holds what the format stores. Warn where it looks meant as what the shader reads."""
+    if format.sampled != "f" or format.name in _PACKED or not array.size:
+        return
+    one, white = _one(format), _white(array.dtype)
+    if white > 1:
+        fix = "Leave the format out, or convert the array yourself"
+        warn(f"Format {format.name} takes {array.dtype} as it is, so {white} reads as {white / one:g}, not 1. {fix}.")
+    elif one > 1 and array.dtype.kind == "f":
+        if (array != np.trunc(array)).any():
+            raise BindError(
+                f"Format {format.name} takes whole numbers, with {one} for 1.0. Scale and round, or use a float format."
+            )
+        if abs(array).max() == 1:
+            warn(f"Format {format.name} takes floats as it stores them, so 1 reads as 1 / {one}. Multiply by {one}.")
 
-    try:
-        with nullcontext(source) if isinstance(source, Image.Image) else Image.open(source) as file:
-            image = ImageOps.exif_transpose(file)
-            if image.mode.startswith("I"):  # 16-bit grey would be clipped on the way to RGBA
-                grey = np.asarray(image).clip(0, 65535).astype(np.uint16)
-                return np.stack([grey, grey, grey, np.full_like(grey, 65535)], axis=-1)
-            return np.asarray(image if image.mode == "F" else image.convert("RGBA"))
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-        raise BindError(f"Cannot read {plain(str(source))}: {getattr(error, 'strerror', None) or error}.") from None
+
+def _layers(files: list[Array], format: Format | None, warn: Warn) -> Array:
+    if len({each.shape[:2] for each in files}) > 1:
+        raise BindError("The rows or layers of an image must all have the same size.")
+    usual = {usual_format(each.dtype, each.shape[-1]) for each in (_as_usual(file) for file in files)}
+    if format is None and len(usual) > 1:  # one that holds them all
+        format = IMAGE_FORMATS["rgba16" if all(_white(each.dtype) > 1 for each in files) else "rgba32f"]
+    return np.stack([_from_file(each, format, warn) for each in files])
+
+
+def _as_usual(file: Array) -> Array:
+    """Shades become RGBA. One channel of other numbers, such as heights, stays one."""
+    if file.dtype.kind in "iu" and _white(file.dtype) == 1 and file.min() >= 0 and file.max() <= 65535:
+        file = file.astype("u2")
+    return file if file.shape[-1] == _white(file.dtype) == 1 else _with_channels(file, 4, _white(file.dtype))
+
+
+def _from_file(file: Array, format: Format | None, warn: Warn) -> Array:
+    """White stays white."""
+    if format is None:
+        return _as_usual(file)
+    file = _with_channels(file, 4 if format.name in _PACKED else format.channels, _white(file.dtype))
+    if format.sampled != "f" or (file.dtype == format.scalar and format.name not in _PACKED):
+        return file
+    white = _white(file.dtype)
+    return _stored(file if white == 1 else file / np.float32(white), format, warn)
+
+
+def _with_channels(pixels: Array, count: int, opaque: int) -> Array:
+    """Grey is spread over the colours. Channels are dropped only if they say nothing."""
+    given = pixels.shape[-1]
+    if given == count:
+        return pixels
+    color = pixels[..., :3] if given > 2 else pixels[..., :1].repeat(3, axis=-1)
+    alpha = pixels[..., -1:] if given % 2 == 0 else np.full_like(pixels[..., :1], opaque)
+    if count == 4:
+        return np.concatenate([color, alpha], axis=-1)
+    rest = color[..., count:]
+    if not (alpha == opaque).all() or (rest.any() and not (rest == color[..., :1]).all()):
+        raise BindError(f"The format has {plural(count, 'channel')}, but the picture uses {given}. Use an rgba format.")
+    return color[..., :count]
+
+
+def _stored(values: Array, format: Format, warn: Warn) -> Array:
+    """What makes a shader read these values."""
+    if format.scalar[0] == "f":
+        return values
+    low, high = -1 if format.scalar[0] == "i" else 0, 64512 if format.name == "r11f_g11f_b10f" else 1
+    if not ((values >= low) & (values <= high)).all():
+        warn(f"Format {format.name} holds values from {low} to {high}, so others are clipped. Use 'rgba32f'.")
+    values = np.clip(np.nan_to_num(values.astype("f4")), low, high)
+    if format.name == "rgb10_a2":
+        parts = np.rint(values * (1023, 1023, 1023, 3)).astype("u4") << np.array([0, 10, 20, 30], "u4")
+    elif format.name == "r11f_g11f_b10f":  # half floats, without their sign and last bits
+        halves = abs(values[..., :3]).astype("f2").view("u2").astype("u4")
+        parts = (halves + np.array([8, 8, 16], "u4") >> np.array([4, 4, 5], "u4")) << np.array([0, 11, 22], "u4")
+    else:
+        return np.asarray(np.rint(values * _one(format)), format.scalar)
+    return np.asarray(parts.sum(axis=-1, keepdims=True), "u4")

@@ -1,5 +1,6 @@
 """Making, slicing and writing raw buffers."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from reflectbind.errors import BindError, plural, whole_number
 from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.storage import make_storage
-from reflectbind.layout.values import Array
+from reflectbind.layout.origins import Origin, spelled_dtype
+from reflectbind.layout.values import Array, as_array
 
 
 def make(context: Context, data: object) -> BufferRange:
@@ -29,6 +31,7 @@ def from_data(context: Context, data: object) -> BufferRange:
     buffer = holding(context, array)
     if not isinstance(data, bytes | bytearray):
         buffer.dtype, buffer.shape = array.dtype, array.shape
+        buffer.origin = Origin(array.dtype, array.shape)
         if array.dtype != np.uint8 or array.ndim > 1:
             buffer.row = np.dtype((array.dtype, array.shape[1:]))
     return _classified(buffer)
@@ -50,6 +53,8 @@ def slice_of(buffer: BufferRange, offset: object, size: object, keep_rows: bool)
     view, row = BufferRange(buffer.storage, buffer.start + start, length, buffer), buffer.row
     if keep_rows and row is not None and not start % row.itemsize and not length % row.itemsize:
         view.row = row
+    if keep_rows and (origin := buffer.origin):
+        view.origin = origin._replace(skipped=(origin.skipped + start) % origin.row_size)
     return _classified(view)
 
 
@@ -65,23 +70,38 @@ def write(buffer: BufferRange, data: object, offset: object) -> None:
     start = whole_number("The offset", offset, 0, buffer.size)
     if start + array.nbytes > buffer.size:
         raise BindError(f"{array.nbytes:,} bytes at offset {start} do not fit in a buffer of {buffer.size:,}.")
+    if buffer.origin and not isinstance(data, bytes | bytearray):
+        _advise_on_write(buffer, buffer.origin, array, start)
     buffer.storage.write(buffer.start + start, _flat_bytes(array))
+
+
+def _advise_on_write(buffer: BufferRange, origin: Origin, array: Array, start: int) -> None:
+    row, at = origin.shape[1:], origin.skipped + start
+    if array.dtype != origin.dtype:
+        if origin.dtype == np.uint8 and not row:  # it holds bytes, which may be anything
+            return
+        problem = f"was given {spelled_dtype(array.dtype)}. Use .astype()"
+    elif at % origin.dtype.itemsize:
+        problem = f"was written at offset {start}, inside an element. Give the offset in bytes"
+    elif row and array.ndim > 1 and array.shape[-1] not in (row[-1], math.prod(row)) and array.size > array.shape[-1]:
+        problem = f"was given rows of {array.shape[-1]}. Reshape them"
+    else:
+        return
+    message = f"A buffer of {origin} {problem}, or write to its .raw if the bytes are meant as they are."
+    buffer.context.warn(message, about=buffer.storage.memory.serial)
 
 
 def _classified(buffer: BufferRange) -> BufferRange:
     known = [dtype for dtype in (buffer.dtype, buffer.row) if dtype is not None]  # None would equal float64
-    buffer.kind = buffer.context.status, buffer.size, buffer.shape, *known
+    buffer.kind = buffer.context.status, buffer.size, buffer.shape, buffer.origin, *known
     return buffer
 
 
 def _as_array(data: Any) -> Array:
     if isinstance(data, bytes | bytearray):
         return np.frombuffer(data, np.uint8)
-    try:
-        # Python's numbers have no size of their own, and numpy's choice of 64 bits is rarely the shader's.
-        array = None if isinstance(data, list | tuple | str | int | float) else np.asarray(data)
-    except (TypeError, ValueError):
-        array = None
+    # Python's numbers have no size of their own, and numpy's choice of 64 bits is rarely the shader's.
+    array = None if isinstance(data, list | tuple | str | int | float) else as_array(data, "A raw buffer")
     if array is None or array.dtype.hasobject:
         raise BindError(
             f"A raw buffer takes bytes or a numpy array with a dtype, not {type(data).__name__}. "

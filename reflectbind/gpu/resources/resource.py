@@ -44,7 +44,7 @@ class Resource(Facade[Inner], Generic[Inner]):
             object.__setattr__(self, name, value)
 
 
-def as_array(contents: Array, dtype: DTypeLike | None, copy: bool | None) -> Array:
+def for_numpy(contents: Array, dtype: DTypeLike | None, copy: bool | None) -> Array:
     """What `__array__` gives."""
     if copy is False:
         raise ValueError("This lives on a device, so numpy can only have a copy of it.")

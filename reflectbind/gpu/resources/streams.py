@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reflectbind.errors import BindError
+from reflectbind.errors import BindError, Warn
 from reflectbind.gpu.resources import raw
 from reflectbind.gpu.resources.attribute import Attribute
 from reflectbind.gpu.resources.buffer_range import BufferRange
@@ -95,6 +95,26 @@ def from_buffer(variable: Variable, buffer: BufferRange, per_instance: bool) -> 
     if given > channels and columns == 1 and format.size % 4:  # few devices read three bytes, and all read four
         format = _format_for(variable, rows.dtype, channels + 1) or format
     return _stream(variable, buffer, format, rows._replace(stride=stride, length=count), per_instance)
+
+
+def advise(variable: Variable, buffer: BufferRange, warn: Warn) -> None:
+    """Warn where `from_buffer` reads a raw buffer otherwise than its array means."""
+    row, origin = buffer.row, buffer.origin
+    if origin is None:
+        return
+    if row is None:
+        if origin.dtype == variable.scalar and not origin.shape[1:] and not origin.skipped:
+            return
+        problem = "is cut inside a row" if origin.row_size > 1 else "has no rows"
+        problem += f", so it is read as tightly packed {np.dtype(variable.scalar)}"
+    elif len(variable.shape) == 2 and len((row.base[variable.name] if row.base.fields else row).shape) > 1:
+        problem = "stores matrices row by row, so they arrive transposed"
+    else:
+        return
+    warn(
+        f"Vertex input {variable.name} ({variable.type}) was given a raw buffer of {origin}, which {problem}. "
+        "Give the mesh the array itself, say how to read it with rb.Attribute, or use its .raw if the bytes are right."
+    )
 
 
 def from_attribute(variable: Variable, attribute: Attribute, buffer: BufferRange, per_instance: bool) -> Stream:

@@ -2,10 +2,10 @@
 
 from numpy.typing import DTypeLike
 
-from reflectbind.gpu.resources import image_io, pixels
+from reflectbind.gpu.resources import image_files, image_io
 from reflectbind.gpu.resources.framebuffer import Framebuffer
 from reflectbind.gpu.resources.image import Image, as_png
-from reflectbind.gpu.resources.resource import Resource, as_array
+from reflectbind.gpu.resources.resource import Resource, for_numpy
 from reflectbind.layout.values import Array
 from reflectbind.shader.source import StrPath
 
@@ -44,11 +44,11 @@ class Target(Resource[Framebuffer]):
         return image_io.read(self._inner.images[0], region)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        return as_array(self.read(), dtype, copy)
+        return for_numpy(self.read(), dtype, copy)
 
     def save(self, path: StrPath) -> None:
         """Write an image file, of the type that the extension names."""
-        pixels.save(self.read(), self._inner.images[0].format, path)
+        image_files.save(self.read(), self._inner.images[0].format, path)
 
     def _repr_png_(self) -> bytes | None:
-        return as_png(self._inner.images[0])
+        return None if self._inner.closed else as_png(self._inner.images[0])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reflectbind.descriptors.slots import inner_of
-from reflectbind.errors import BindError, columns, did_you_mean
+from reflectbind.errors import BindError, Warn, columns, did_you_mean
 from reflectbind.gpu.resources import raw, streams
 from reflectbind.gpu.resources.attribute import Attribute
 from reflectbind.gpu.resources.buffer import BaseBuffer
@@ -16,7 +16,7 @@ from reflectbind.gpu.resources.context import Context, DeviceChild
 from reflectbind.gpu.resources.geometry import Geometry
 from reflectbind.gpu.resources.indices import ArrayIndices, BufferIndices
 from reflectbind.gpu.resources.streams import Stream
-from reflectbind.layout.values import Array
+from reflectbind.layout.values import Array, as_array
 from reflectbind.shader.model import Variable
 from reflectbind.vulkan.loader import ffi, vk
 
@@ -72,10 +72,7 @@ class VertexData(DeviceChild):
             if id(data) not in uploads:
                 uploads[id(data)] = raw.from_data(self.context, data)
             return _Source(uploads[id(data)], per_instance, replace(attribute, data=b""))
-        try:
-            return _Source(np.array(data, ndmin=1), per_instance)
-        except ValueError:
-            raise BindError(f"The rows of attribute {key!r} differ in length.") from None
+        return _Source(np.array(as_array(data, f"Attribute {key!r}"), ndmin=1), per_instance)
 
     def _buffer(self, given: BaseBuffer, use: str) -> BufferRange:
         buffer = inner_of(given)
@@ -87,9 +84,9 @@ class VertexData(DeviceChild):
         sources = ((key, each.data) for key, each in self._sources.items() if each.per_instance == per_instance)
         return {key: len(data) for key, data in sources if isinstance(data, np.ndarray)}
 
-    def geometry(self, title: str, inputs: tuple[Variable, ...], restart: bool) -> Geometry:
+    def geometry(self, title: str, inputs: tuple[Variable, ...], restart: bool, warn: Warn) -> Geometry:
         """What a draw needs of it, for these inputs."""
-        laid_out = self._lay_out(title, inputs)
+        laid_out = self._lay_out(title, inputs, warn)
         vertices, instances = (
             _common_length({s.names: s.rows for s in laid_out if s.stride and s.per_instance == per}, per)
             for per in (False, True)
@@ -107,7 +104,7 @@ class VertexData(DeviceChild):
             self._indices.add_to(geometry, restart)
         return geometry
 
-    def _lay_out(self, title: str, inputs: tuple[Variable, ...]) -> list[Stream]:
+    def _lay_out(self, title: str, inputs: tuple[Variable, ...], warn: Warn) -> list[Stream]:
         found: list[Stream] = []
         arrays: tuple[dict[Variable, Array], ...] = {}, {}
         for variable in inputs:
@@ -122,6 +119,7 @@ class VertexData(DeviceChild):
                     found.append(streams.from_attribute(variable, source.attribute, source.data, source.per_instance))
                 else:
                     found.append(streams.from_buffer(variable, source.data, source.per_instance))
+                    streams.advise(variable, source.data, warn)
             else:
                 arrays[source.per_instance][variable] = source.data
         for per, named in enumerate(arrays):

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from reflectbind.gpu.commands.commands import Commands
-from reflectbind.gpu.resources import image_io, pixels
+from reflectbind.gpu.resources import image_files, image_io
 from reflectbind.gpu.resources.resource import Resource
 from reflectbind.layout.values import Array
 from reflectbind.shader.source import StrPath
@@ -74,8 +76,10 @@ class Window(Resource["Surface"]):
         return image_io.read(self._inner.canvas.images[0])
 
     def save(self, path: StrPath) -> None:
-        """Write what has been drawn so far to an image file."""
-        pixels.save(self.read(), self._inner.canvas.images[0].format, path)
+        """Write what has been drawn so far to an image file. It is opaque, as on the screen."""
+        pixels = self.read()
+        pixels[..., 3:] = 1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max
+        image_files.save(pixels, self._inner.canvas.images[0].format, path)
 
     def close(self) -> None:
         """Close the window, which ends `frames`."""

@@ -151,3 +151,15 @@ def test_the_orbit_sample(driver, display, tmp_path):
 def test_no_display(driver):
     script = "import reflectbind as rb\ntry: rb.Device().window(8, 8)\nexcept rb.DeviceError as error: print(error)"
     assert "gpu.target()" in python("-c", script).stdout
+
+
+@pytest.mark.parametrize("format", ["rgba8", "rgba16f"])
+def test_a_screenshot_is_opaque_as_the_screen_is(gpu, display, tmp_path, caplog, format):
+    window = gpu.window(8, 8, format=format, vsync="off")
+    for cmd in window.frames():
+        with cmd.render(window, (1, 0, 0, 0)):
+            pass
+        window.save(tmp_path / "a.png")
+        break
+    assert solid(gpu.texture(tmp_path / "a.png").read()) == (255, 0, 0, 255)
+    assert ["vsync" in message for message in caplog.messages] == [True]
