@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from reflectbind.errors import CompileError, plain
@@ -14,11 +15,17 @@ _CROSS_NAMES = {
     "darwin": ("libspirv-cross-c-shared.0.dylib", "libspirv-cross-c-shared.dylib"),
     "win32": ("spirv-cross-c-shared.dll",),
 }
+_LOADER_NAMES = {
+    "linux": ["libvulkan.so.1"],
+    "darwin": ["libvulkan.1.dylib", "libvulkan.dylib"],
+    "win32": ["vulkan-1.dll"],
+}
+_MACOS_PREFIXES = ("/opt/homebrew", "/usr/local")  # which dlopen does not search, nor the PATH of an application
 _INSTALLERS = {"apt-get": "sudo apt-get install", "brew": "brew install"}
 _PACKAGES = {
     "glslc": {"apt-get": "glslc", "brew": "shaderc"},
     "SPIRV-Cross": {"apt-get": "libspirv-cross-c-shared0"},
-    "loader": {"apt-get": "libvulkan1", "brew": "vulkan-loader"},
+    "loader": {"apt-get": "libvulkan1", "brew": "vulkan-loader molten-vk"},
     "driver": {"apt-get": "mesa-vulkan-drivers", "brew": "molten-vk"},
     "validation": {"apt-get": "vulkan-validationlayers", "brew": "vulkan-validationlayers"},
 }
@@ -27,8 +34,10 @@ _PACKAGES = {
 def install_hint(part: str) -> str:
     """How to get `part` on this system."""
     for manager, package in _PACKAGES[part].items():
-        if _first_program(_on_path(manager)):
+        if _first_program(_on_path(manager)) and not (package == "glslc" and _is_old_ubuntu()):
             return f"Install it with: {_INSTALLERS[manager]} {package}"
+    if sys.platform == "darwin":
+        return "Install the Vulkan SDK (https://vulkan.lunarg.com), with its system-wide files or VULKAN_SDK set."
     if part == "driver":
         return "Install your GPU vendor's Vulkan driver, or Mesa's lavapipe to draw without a GPU."
     return "Install the Vulkan SDK (https://vulkan.lunarg.com) and set VULKAN_SDK."
@@ -36,7 +45,8 @@ def install_hint(part: str) -> str:
 
 def find_program(name: str) -> Path | None:
     """The bundled copy of a program, else the Vulkan SDK's, else the one on the PATH."""
-    return _first_program(_in_own_folders([_executable(name)])) or _first_program(_on_path(name))
+    names = [_executable(name)]
+    return _first_program(chain(_in_own_folders(names), _on_path(name), _in_macos_folders(names)))
 
 
 def find_glslc() -> Path:
@@ -56,7 +66,32 @@ def cross_candidates() -> list[str]:
     if override := os.environ.get("REFLECTBIND_SPIRV_CROSS"):
         return [override]
     names = _CROSS_NAMES.get(sys.platform, _CROSS_NAMES["linux"])
-    return [*(str(path) for path in _in_own_folders(list(names)) if path.is_file()), *names]
+    return [*_existing(_in_own_folders(list(names))), *names, *_existing(_in_macos_folders(list(names)))]
+
+
+def loader_candidates() -> list[str]:
+    """Where the Vulkan loader may be, if dlopen does not find it by name."""
+    names = _LOADER_NAMES.get(sys.platform, _LOADER_NAMES["linux"])
+    return _existing(chain(_in_own_folders(names), _in_macos_folders(names)))
+
+
+def _existing(paths: Iterator[Path]) -> list[str]:
+    return [str(path) for path in paths if path.is_file()]
+
+
+def _in_macos_folders(names: list[str]) -> Iterator[Path]:
+    prefixes = filter(None, (os.environ.get("HOMEBREW_PREFIX"), *_MACOS_PREFIXES) if sys.platform == "darwin" else ())
+    return (Path(prefix, part, name) for prefix in prefixes for part in ("bin", "lib") for name in names)
+
+
+def _is_old_ubuntu() -> bool:
+    """Ubuntu 22.04 and what is built on it have no glslc package."""
+    import platform
+
+    try:
+        return platform.freedesktop_os_release().get("UBUNTU_CODENAME") in ("focal", "jammy")
+    except OSError:
+        return False
 
 
 def _executable(name: str) -> str:
@@ -66,7 +101,7 @@ def _executable(name: str) -> str:
 def _in_own_folders(names: list[str]) -> Iterator[Path]:
     folders = [BUNDLED]
     if sdk := os.environ.get("VULKAN_SDK"):
-        folders += [Path(sdk, part) for part in ("bin", "Bin", "lib", "Lib")]
+        folders += [Path(sdk, part) for part in ("bin", "Bin", "lib", "Lib", "macOS/bin", "macOS/lib")]
     return (folder / name for folder in folders for name in names)
 
 

@@ -4,7 +4,6 @@ import re
 import shutil
 import subprocess
 import sys
-import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -52,9 +51,12 @@ def main():
         run(sys.executable, "-m", "wheel", "unpack", "--dest", f"{scratch}/unpacked", plain)
         (unpacked,) = Path(scratch, "unpacked").iterdir()
         bundle(unpacked / "reflectbind" / "_bundled")
-        (ROOT / "dist").mkdir(exist_ok=True)
-        print(run(sys.executable, "-m", "wheel", "pack", "--dest-dir", ROOT / "dist", unpacked).strip())
-    print(f"It runs on {sysconfig.get_platform()} systems whose glibc and libstdc++ are at least as new as this one's.")
+        plain.unlink()
+        run(sys.executable, "-m", "wheel", "pack", "--dest-dir", scratch, unpacked)
+        (packed,) = Path(scratch).glob("*.whl")
+        # It finds the oldest manylinux tag that the symbols allow.
+        run(sys.executable, "-m", "auditwheel", "repair", "--wheel-dir", ROOT / "dist", packed)
+    print("Wrote", max((ROOT / "dist").glob("*manylinux*.whl"), key=lambda wheel: wheel.stat().st_mtime))
 
 
 if __name__ == "__main__":

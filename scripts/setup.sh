@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 VENV=$PWD/.venv
-BASE_PACKAGES=(gcc libc6-dev glslc spirv-tools libspirv-cross-c-shared0 libvulkan1 mesa-vulkan-drivers vulkan-validationlayers)
+BASE_PACKAGES=(gcc libc6-dev 'glslc?' spirv-tools libspirv-cross-c-shared0 libvulkan1 mesa-vulkan-drivers vulkan-validationlayers)
 
 say() { printf '\n== %s\n' "$*" >&2; }
 
@@ -20,6 +20,9 @@ need_packages() {
     local wanted=("${BASE_PACKAGES[@]}" "$@") missing=() available=() sudo=() name
     # A Python from pyenv or the like brings its own headers and venv.
     [[ $(command -v "${PYTHON:-python3}" || echo /usr/bin/) =~ ^(/usr)?/bin/ ]] && wanted+=(python3-dev python3-venv)
+    if command -v python3 >/dev/null && ! find_python >/dev/null; then
+        wanted+=('python3.11-dev?' 'python3.11-venv?')
+    fi
     for name in "${wanted[@]}"; do
         is_installed "${name%\?}" || missing+=("$name")
     done
@@ -34,14 +37,37 @@ need_packages() {
             say "This distribution has no ${name%\?}; going on without it."
         fi
     done
+    ((${#available[@]})) || return 0
     "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${available[@]}"
+}
+
+# Ubuntu 22.04 has no package of it.
+need_glslc() {
+    if [[ -z ${REFLECTBIND_GLSLC:-} && -x ${VULKAN_SDK:-/nowhere}/bin/glslc ]]; then
+        export PATH=$PATH:$VULKAN_SDK/bin
+    fi
+    if [[ -z ${REFLECTBIND_GLSLC:-} ]] && ! command -v glslc >/dev/null; then
+        say "There is no glslc. Unpack the Vulkan SDK (https://vulkan.lunarg.com), source its setup-env.sh, and run"\
+            "this again."
+        exit 1
+    fi
+}
+
+# The first that is new enough. Ubuntu 22.04's python3 is 3.10, but it has a python3.11 package.
+find_python() {
+    local name
+    for name in ${PYTHON:-python3 python3.13 python3.12 python3.11}; do
+        "$name" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo "$name" && return
+    done
+    return 1
 }
 
 # The argument names extras, as in "[test]". The project is built again when its compiled parts change.
 need_project() {
-    local python=${PYTHON:-python3} stamp=$VENV/installed${1:-} inputs
+    need_glslc
+    local python stamp=$VENV/installed${1:-} inputs
     if [[ ! -x $VENV/bin/pip ]]; then
-        if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+        if ! python=$(find_python); then
             say "reflectbind needs Python 3.11 or newer. Set PYTHON to one."
             exit 1
         fi

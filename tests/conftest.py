@@ -1,4 +1,4 @@
-"""Every device test runs on both software drivers, and any validation message fails it."""
+"""Every device test runs on two software drivers and a simulated GPU, and any validation message fails it."""
 
 import ctypes
 import glob
@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from kit import SIMULATED_GPUS
 
 import reflectbind as rb
 
@@ -49,8 +50,12 @@ def environment(request, tmp_path_factory):
         yield
 
 
-@pytest.fixture(params=DRIVERS)
+@pytest.fixture(params=[*DRIVERS, "discrete"])
 def driver(request, monkeypatch):
+    if request.param in SIMULATED_GPUS:
+        monkeypatch.setenv("VK_ICD_FILENAMES", request.getfixturevalue("simulated_driver")[0])
+        monkeypatch.setenv("SIMULATED_GPU", request.param)
+        return request.param
     manifests = sorted(glob.glob(DRIVERS[request.param]))
     if not manifests:
         missing(request.param)
@@ -110,12 +115,13 @@ def simulated_driver(tmp_path_factory):
 
 @pytest.fixture
 def simulate(simulated_driver, monkeypatch):
-    """Open a device on a simulated GPU. Keywords are the driver's variables, such as vram=64."""
+    """Open a device on a simulated GPU, beside any other drivers. Keywords are its variables, such as vram=64."""
     manifest, counters = simulated_driver
     with ExitStack() as stack:
 
-        def simulate(kind="discrete", **variables):
-            monkeypatch.setenv("VK_ICD_FILENAMES", manifest)
+        def simulate(kind="discrete", *others, **variables):
+            paths = [manifest, *(path for other in others for path in glob.glob(DRIVERS[other]))]
+            monkeypatch.setenv("VK_ICD_FILENAMES", os.pathsep.join(paths))
             for name, value in {"gpu": kind, **variables}.items():
                 monkeypatch.setenv(f"SIMULATED_{name.upper()}", str(value))
             return stack.enter_context(rb.Device(validation=True)), counters

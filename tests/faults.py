@@ -1,4 +1,7 @@
-"""Watching the calls that reach Vulkan, and making some of them fail."""
+"""Watching the calls that reach Vulkan, making some of them fail, and pressing Ctrl-C."""
+
+import sys
+from itertools import count
 
 from reflectbind.vulkan.functions import Functions
 from reflectbind.vulkan.loader import ffi
@@ -52,3 +55,28 @@ class Barriers(list):
             self.append((source, destination))
         if not (memory_count and self.dropping):
             function(commands, source, destination, flags, memory_count, *rest)
+
+
+def interrupted(action, line, seen=None, only=("reflectbind", "test_")):
+    """Whether `action` got as far as its nth line, in a test or the package. With `seen`, as far as a new one."""
+    lines = count()
+
+    def trace(frame, event, argument):
+        if not frame.f_globals.get("__name__", "").startswith(only):
+            return None
+        place = frame.f_code, frame.f_lineno, frame.f_back.f_code, frame.f_back.f_lineno
+        if event == "line" and (next(lines) == line if seen is None else place not in seen):
+            (set() if seen is None else seen).add(place)
+            hits.append(place)
+            raise KeyboardInterrupt
+        return trace
+
+    hits = []
+    sys.settrace(trace)
+    try:
+        action()
+    except KeyboardInterrupt:
+        pass
+    finally:
+        sys.settrace(None)
+    return bool(hits)

@@ -1,6 +1,7 @@
 /* A Vulkan driver that passes everything to lavapipe, but reports another GPU's memory and limits.
    Validation sits above it, and so enforces them. It says nothing about speed.
-   SIMULATED_GPU picks the kind. SIMULATED_VRAM and SIMULATED_MAX_BUFFER are in MiB. SIMULATED_MINOR_VERSION=2 is Vulkan 1.2. */
+   SIMULATED_GPU picks the kind. SIMULATED_VRAM and SIMULATED_MAX_BUFFER are in MiB. SIMULATED_MINOR_VERSION=2 is Vulkan 1.2.
+   SIMULATED_WITHOUT names device extensions to hide. */
 #include <dlfcn.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -44,6 +45,7 @@ static struct Block *block_of(VkDeviceMemory memory) {
 }
 
 #define HOOKS(X) \
+    X(EnumerateDeviceExtensionProperties) \
     X(GetDeviceProcAddr) X(GetPhysicalDeviceProperties) X(GetPhysicalDeviceProperties2) \
     X(GetPhysicalDeviceMemoryProperties) X(GetPhysicalDeviceMemoryProperties2) \
     X(GetBufferMemoryRequirements) X(GetImageMemoryRequirements) X(GetBufferMemoryRequirements2) X(GetImageMemoryRequirements2) \
@@ -53,7 +55,18 @@ static struct Block *block_of(VkDeviceMemory memory) {
 HOOKS(DECLARE)
 static PFN_vkVoidFunction hook(const char *name, PFN_vkVoidFunction real);
 
-static PFN_vkVoidFunction GetDeviceProcAddr(VkDevice device, const char *name) { return hook(name, realGetDeviceProcAddr(device, name)); }
+static PFN_vkVoidFunction GetDeviceProcAddr(VkDevice device, const char *name) {
+    int is_of_1_3 = !strcmp(name, "vkCmdBeginRendering") || !strcmp(name, "vkCmdEndRendering");
+    if (is_of_1_3 && getenv("SIMULATED_MINOR_VERSION") && atoi(getenv("SIMULATED_MINOR_VERSION")) < 3) return NULL;
+    return hook(name, realGetDeviceProcAddr(device, name));
+}
+
+static VkResult EnumerateDeviceExtensionProperties(VkPhysicalDevice device, const char *layer, uint32_t *count, VkExtensionProperties *found) {
+    VkResult result = realEnumerateDeviceExtensionProperties(device, layer, count, found);
+    for (uint32_t i = 0; found && getenv("SIMULATED_WITHOUT") && i < *count; i++)
+        if (strstr(getenv("SIMULATED_WITHOUT"), found[i].extensionName)) strcpy(found[i].extensionName, "VK_hidden");
+    return result;
+}
 
 /* What the device says of itself */
 

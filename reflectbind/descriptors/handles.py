@@ -60,6 +60,10 @@ class Handles:
         layout = whole_number("An image layout", parts[-1]) if len(parts) > len(types) else usual
         return checks.image_descriptor(found.get("VkSampler", 0), found.get("VkImageView", 0), layout)
 
+    def read_together(self, usages: tuple[object, ...]) -> tuple[object, ...]:
+        """The engine sees to its own barriers."""
+        return usages
+
     def elsewhere(self, key: Key) -> str:
         """A Binder knows of no other program."""
         return ""

@@ -1,6 +1,6 @@
 """Set layouts, pipeline layouts and update templates. Equal ones are created once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeVar, cast
 from weakref import WeakValueDictionary
 
@@ -10,13 +10,22 @@ from reflectbind.descriptors.pools import DevicePools
 from reflectbind.descriptors.sets import INFO_SIZE, SetCache
 from reflectbind.errors import DeviceError
 from reflectbind.layout import limits
-from reflectbind.layout.bindings import DESCRIPTOR_TYPES, Binding, pool_sizes
+from reflectbind.layout.bindings import DESCRIPTOR_TYPES, Binding, is_block, is_dynamic, pool_sizes
 from reflectbind.layout.program import LinkedProgram, require_counts, sets
 from reflectbind.layout.push import push_ranges
 from reflectbind.shader.model import stage_flags
+from reflectbind.vulkan.loader import vk
 from reflectbind.vulkan.objects import Objects, Owner
 
 T = TypeVar("T", bound=Owner)
+
+# Descriptor types that can be updated after binding -> a limit that is then raised
+_RAISED = {
+    DESCRIPTOR_TYPES["sampler"]: "maxDescriptorSetSamplers",
+    DESCRIPTOR_TYPES["combined_image_sampler"]: "maxDescriptorSetSamplers",
+    DESCRIPTOR_TYPES["sampled_image"]: "maxDescriptorSetSampledImages",
+    DESCRIPTOR_TYPES["storage_image"]: "maxDescriptorSetStorageImages",
+}
 
 
 class PushConstantRange(NamedTuple):
@@ -35,11 +44,18 @@ class _LayoutBinding(NamedTuple):
 
 
 class SetLayout(Owner):
-    """A VkDescriptorSetLayout."""
+    """A VkDescriptorSetLayout. With `flags` for its bindings, it counts against the update-after-bind limits."""
 
-    def __init__(self, objects: Objects, entries: tuple[_LayoutBinding, ...], label: str) -> None:
+    def __init__(
+        self, objects: Objects, entries: tuple[_LayoutBinding, ...], flags: tuple[int, ...], label: str
+    ) -> None:
         super().__init__(objects)
+        self.update_after_bind = bool(flags)
         info = {"bindingCount": len(entries), "pBindings": [entry._asdict() for entry in entries]}
+        if flags:
+            info["flags"] = vk.VK_DESCRIPTOR_SET_LAYOUT_CREATE_UPDATE_AFTER_BIND_POOL_BIT
+            chained = {"bindingCount": len(flags), "pBindingFlags": list(flags)}
+            info["pNext"] = "VkDescriptorSetLayoutBindingFlagsCreateInfo", chained
         self.handle = self.create("DescriptorSetLayout", info, label).handle
 
 
@@ -79,7 +95,8 @@ class SetWriter(Owner):
     def cache_for(self, frame: Arena) -> SetCache:
         """The sets that it has written for a frame, which its dictionary memory stands for."""
         if frame not in self.caches:
-            allocator = Allocator(DevicePools(self.objects, self.layout.handle), self.per_set)
+            pools = DevicePools(self.objects, self.layout.handle, self.layout.update_after_bind)
+            allocator = Allocator(pools, self.per_set)
             self.caches[frame] = SetCache(self.objects, allocator, self.content_size // INFO_SIZE)
         return self.caches[frame]
 
@@ -87,19 +104,23 @@ class SetWriter(Owner):
 class Layouts:
     """The layouts of one device, each kept for as long as something uses it."""
 
-    def __init__(self, objects: Objects) -> None:
-        self._objects = objects
+    def __init__(self, objects: Objects, raised_limits: Mapping[str, int] | None = None) -> None:
+        """`raised_limits` are those that update-after-bind allows, if it is on."""
+        self._objects, self._raised = objects, raised_limits or {}
         self._known: WeakValueDictionary[object, Owner] = WeakValueDictionary()
 
     def check(self, program: LinkedProgram) -> None:
         """Refuse a program that is over the device's limits."""
         require_counts(program)
-        for name, limit, need in limits.exceeded(program, self._limit):
+        for name, limit, need in limits.exceeded(
+            program, lambda name: max(self._limit(name), self._raised.get(name, 0))
+        ):
             raise DeviceError(f"{program.title} needs {need}, but this device allows {limit:,} ({name}).")
 
     def pipeline_layout(self, program: LinkedProgram) -> PipelineLayout:
         """The layout that a checked program needs."""
-        layouts = tuple(self._set_layout(bindings) for bindings in sets(program))
+        is_large = bool(self._raised) and any(limits.exceeded(program, self._limit))
+        layouts = tuple(self._set_layout(bindings, is_large) for bindings in sets(program))
         ranges = tuple(PushConstantRange(stage_flags(r.stages), *r[1:]) for r in push_ranges(program.push_constants))
         return self._once((layouts, ranges), lambda: PipelineLayout(self._objects, layouts, ranges, program.title))
 
@@ -119,11 +140,17 @@ class Layouts:
         value = getattr(self._objects.limits, name)
         return int(value[int(index[:-1])] if index else value)
 
-    def _set_layout(self, bindings: Sequence[Binding]) -> SetLayout:
+    def _set_layout(self, bindings: Sequence[Binding], is_large: bool) -> SetLayout:
         entries = tuple(
             _LayoutBinding(b.binding, DESCRIPTOR_TYPES[b.type], b.count or 0, _visible_to(b)) for b in bindings
         )
-        return self._once(entries, lambda: SetLayout(self._objects, entries, ", ".join(b.name for b in bindings)))
+        flags: tuple[int, ...] = ()
+        if is_large and not all(map(is_block, bindings)):
+            # Beside a dynamic buffer no binding may have the flag, but the limits go by the layout's own.
+            flag = vk.VK_DESCRIPTOR_BINDING_UPDATE_AFTER_BIND_BIT * (not any(map(is_dynamic, bindings)))
+            flags = tuple(flag * (_RAISED.get(entry.descriptorType) in self._raised) for entry in entries)
+        label = ", ".join(binding.name for binding in bindings)
+        return self._once((entries, flags, SetLayout), lambda: SetLayout(self._objects, entries, flags, label))
 
     def _once(self, key: object, make: Callable[[], T]) -> T:
         found = self._known.get(key)

@@ -13,14 +13,15 @@ _POOL_FULL = (vk.VK_ERROR_OUT_OF_POOL_MEMORY, vk.VK_ERROR_FRAGMENTED_POOL)
 class DevicePools:
     """Pools for the sets of one layout. They live as long as this does."""
 
-    def __init__(self, objects: Objects, layout: Handle) -> None:
+    def __init__(self, objects: Objects, layout: Handle, update_after_bind: bool = False) -> None:
+        self._flags = vk.VK_DESCRIPTOR_POOL_CREATE_UPDATE_AFTER_BIND_BIT * update_after_bind
         self._owner, self._layout = Owner(objects), layout
         self._call, self._device = objects.call, objects.device
 
     def create(self, count: int, sizes: Mapping[str, int]) -> Handle:
         """A pool for this many sets, and this many descriptors of each type."""
         rows = [{"type": DESCRIPTOR_TYPES[type], "descriptorCount": n} for type, n in sizes.items()]
-        info = {"maxSets": count, "poolSizeCount": len(rows), "pPoolSizes": rows}
+        info = {"flags": self._flags, "maxSets": count, "poolSizeCount": len(rows), "pPoolSizes": rows}
         return self._owner.create("DescriptorPool", info).handle
 
     def allocate(self, pool: Handle, count: int) -> list[Handle] | None:

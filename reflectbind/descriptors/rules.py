@@ -48,6 +48,7 @@ from reflectbind.shader.model import brackets, stage_flags
 from reflectbind.vulkan.loader import vk
 
 _MOST_HANDLES = 1 << 16  # foreign handles remembered per slot
+_LONG_LIST = 8  # images or samplers, from which a list is remembered as a whole
 
 
 class Resources(Protocol):
@@ -59,6 +60,9 @@ class Resources(Protocol):
 
     def describe(self, slot: Slot, value: object) -> Descriptors:
         """Check one value against a binding."""
+
+    def read_together(self, usages: tuple[Any, ...]) -> tuple[object, ...]:
+        """What stands for the usages of a long list that is only read."""
 
     def elsewhere(self, key: Key) -> str:
         """What to add to the error for a name that this program lacks."""
@@ -153,11 +157,26 @@ class ProgramTable(Table):
         if not (0 < len(items) <= count if is_unbounded(binding) else len(items) == count):
             wanted = f"1 to {count}" if is_unbounded(binding) else count
             raise BindError(f"{label(binding)} takes a list of {wanted}, but was given {plural(len(items), 'item')}.")
-        parts = [self._describe_one(state, slot, key, item) for item in items]
+        revision = state.status.revision
+        parts = [self._describe_item(state, slot, key, item) for item in items]
         held = [part if isinstance(part, Snapshot) else item for part, item in zip(parts, items, strict=True)]
         usages = tuple(dict.fromkeys(usage for part in parts for usage in part.usages))
+        is_long = len(items) >= _LONG_LIST and slot.known is None and not is_block(binding)
+        if is_long and not slot.writes and "texel" not in binding.type:
+            usages = self._resources.read_together(usages)
         parts += parts[:1] * (count - len(parts))  # a stray index then reads something valid
-        return Descriptors(b"".join(p.infos for p in parts), b"".join(p.offsets for p in parts), usages, held)
+        found = Descriptors(b"".join(p.infos for p in parts), b"".join(p.offsets for p in parts), usages, held)
+        if is_long:
+            slot.remember_list(value, found, revision)
+        return found
+
+    def _describe_item(self, state: BindState, slot: Slot, key: Key | None, item: object) -> Descriptors:
+        if not isinstance(item, Facade) or is_block(slot.binding):
+            return self._describe_one(state, slot, key, item)
+        found: Descriptors | None = inner_of(item).recall((slot.id, None))
+        if found is None:
+            inner_of(item).remember((slot.id, None), found := self._describe_one(state, slot, key, item))
+        return found
 
     def _describe_one(self, state: BindState, slot: Slot, key: Key | None, value: object) -> Descriptors:
         binding = slot.binding

@@ -54,12 +54,16 @@ cdef class Slot:
     cdef public Py_ssize_t largest
     cdef public dict known, accepted
     cdef public object typed_buffers
-    cdef object key, signature, incoming
+    cdef object key, signature, incoming, last_list
+    cdef Descriptors last_list_found
+    cdef uint64_t last_list_revision
     cdef uint64_t bit, touched
     cdef Py_ssize_t size, first_offset
     cdef bint dynamic, moved
     cdef Info moved_info
     cdef uint32_t moved_offset
+
+    cdef bint has_list(self, object items) noexcept
 
 
 @cython.final
@@ -97,6 +101,7 @@ cdef class Table:
 
     cdef int attach(self, Arena frame) except -1
     cdef int clear(self) except -1
+    cpdef int forget_lists(self) except -1
     cdef int recheck(self, uint64_t revision) except -1
 
 

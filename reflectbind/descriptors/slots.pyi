@@ -15,6 +15,7 @@ class Bindable:
     token: int
     noun: str
     def remember(self, key: object, found: object) -> None: ...
+    def recall(self, key: object) -> Any: ...
     def forget_checks(self) -> None: ...
 
 class Facade(Generic[_Inner]):
@@ -46,6 +47,7 @@ class Snapshot(Descriptors):
 
 @final
 class Slot:
+    def remember_list(self, items: object, found: Descriptors, revision: int) -> None: ...
     binding: Binding
     id: int
     value: object
@@ -81,6 +83,7 @@ class Table:
     all_fields: tuple[PushField, ...]
     addresses: AddressBook | None
     tolerant: bool
+    def forget_lists(self) -> int: ...
     def __init__(
         self,
         layout: PipelineLayout,

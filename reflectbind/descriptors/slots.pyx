@@ -1,12 +1,18 @@
 """The data that binding works on: slots, push members and sets, and the checked values that fill them."""
 
 cimport cython
+from cpython.object cimport Py_SIZE
+from cpython.sequence cimport PySequence_Fast_ITEMS
+from libc.string cimport memcmp
 from cpython.bytes cimport PyBytes_FromStringAndSize
 
 import itertools
 import struct
 import sys
 from dataclasses import replace
+
+cdef extern from "Python.h":
+    Py_ssize_t reference_count "Py_REFCNT"(void* object)
 
 cdef enum:
     MOST_REMEMBERED = 64  # checks per resource
@@ -31,6 +37,9 @@ cdef class Bindable:
                 self.checked.clear()
             self.checked[key] = found
         self.last_key, self.last_found = key, found
+
+    def recall(self, key):
+        return recall(self, key)
 
     cpdef forget_checks(self):
         self.checked = self.last_key = self.last_found = None
@@ -108,6 +117,20 @@ cdef class Slot:
         self.value = self.incoming = ABSENT
         self.signature = sys.intern(repr((binding.type, binding.count, binding.members, writes)))
 
+    def remember_list(self, items, Descriptors found not None, uint64_t revision):
+        """Keep the descriptors of a long list or tuple, until whoever gave it drops or changes it."""
+        self.last_list, self.last_list_found, self.last_list_revision = items, found, revision
+
+    cdef bint has_list(self, object items) noexcept:
+        """Whether a list or tuple has the very same objects in it as the remembered one had."""
+        if self.last_list is None or type(items) not in (list, tuple):
+            return False
+        held = self.last_list_found.held
+        cdef Py_ssize_t count = Py_SIZE(items)
+        return count == Py_SIZE(held) and not memcmp(
+            PySequence_Fast_ITEMS(items), PySequence_Fast_ITEMS(held), count * sizeof(void*)
+        )
+
 
 @cython.final
 cdef class PushField(Field):
@@ -166,6 +189,15 @@ cdef class Table:
         for field in self.all_fields:
             field.key, field.entry, field.filled = None, None, False
         self.owner, self.clock, self.bind_complete, self.push_complete = None, 0, False, False
+        return self.forget_lists()
+
+    cpdef int forget_lists(self) except -1:
+        """Let go of the remembered lists that nobody else holds any more, or that have changed."""
+        cdef Slot slot
+        for slot in self.all_slots:
+            if slot.last_list is not None:
+                if reference_count(<void*>slot.last_list) == 1 or not slot.has_list(slot.last_list):
+                    slot.last_list = slot.last_list_found = None
         return 0
 
     cdef int recheck(self, uint64_t revision) except -1:

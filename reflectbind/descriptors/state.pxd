@@ -14,7 +14,7 @@ cdef enum:
 
 cdef class BindState:
     cdef Calls calls
-    cdef Status status
+    cdef readonly Status status
     cdef readonly Table table
     cdef readonly dict bound, pushed
     cdef list entered, kept

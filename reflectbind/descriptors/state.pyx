@@ -212,6 +212,9 @@ cdef class BindState:
                 found = value
                 if snapshot.recording != self.recording:  # it comes from a bundle
                     found = self.place(slot, snapshot.plan, snapshot.data, snapshot.pointees)
+        elif slot.last_list is not None:
+            if slot.last_list_revision == self.status.revision and slot.has_list(value):
+                found = slot.last_list_found
         elif slot.only_member is not None and slot.known is None:
             found = self.pack(slot, {slot.only_member: value}) if value is not absent else None
         elif slot.known is not None:

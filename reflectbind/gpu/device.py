@@ -63,7 +63,7 @@ _COUNTED = {
 
 
 class Device:
-    """The best Vulkan 1.3 device, or the one whose name contains `name` (or REFLECTBIND_DEVICE).
+    """The best Vulkan device, or the one whose name contains `name` (or REFLECTBIND_DEVICE).
 
     With `validation`, Khronos and synchronization validation are on, and their errors are raised as
     DeviceError. With `printf`, debugPrintfEXT prints to standard output, or a callable gets each line.
@@ -283,6 +283,7 @@ class Device:
     def wait(self) -> None:
         """Wait until everything submitted has run."""
         self._context.status.check()
+        self._pipelines.forget_lists()
         self._context.timeline.wait()
 
     def stats(self) -> dict[str, int]:
@@ -290,6 +291,7 @@ class Device:
         objects, closed = self._context.objects, self._device.closed
         if not closed:
             self._context.status.check_thread()
+            self._pipelines.forget_lists()
             self._context.timeline.queue.collect()
         counts, caches = objects.counts, [] if closed else self._pipelines.layouts.caches()
         return {name: counts.get(kind, 0) for name, kind in _COUNTED.items()} | {

@@ -17,7 +17,7 @@ Array = NDArray[Any]
 _warned: "WeakValueDictionary[int, object]" = WeakValueDictionary()  # of what, by id
 
 
-def as_array(value: object, what: str) -> Array:
+def as_array(value: object, what: str, shape: tuple[int, ...] | None = None) -> Array:
     """`numpy.asarray`, which passes on an array-like's own complaint, and warns of what it drops."""
     if type(value) is np.ndarray:
         return value
@@ -31,7 +31,8 @@ def as_array(value: object, what: str) -> Array:
         raise
     except Exception as error:  # whatever another library raises
         if isinstance(error, ValueError) and isinstance(value, list | tuple) and "inhomogeneous" in str(error):
-            raise BindError(f"{what} was given rows that differ in length: {_brief(value)}.") from None
+            takes = "" if shape is None else f"takes {_expected(shape)}, but "
+            raise BindError(f"{what} {takes}was given rows that differ in length: {_brief(value)}.") from None
         raise BindError(f"{what} was given a {type(value).__name__} that numpy cannot read: {error}") from None
 
 
@@ -53,7 +54,7 @@ def _warn_of_loss(value: Any, what: str) -> None:
 def as_numbers(value: object, scalar: str, shape: tuple[int, ...], what: str) -> Array:
     """`value` as an array of this shape, whose every element `scalar` can hold. It is not copied if it need not be."""
     dtype = np.dtype(scalar)
-    array = as_array(value, what)
+    array = as_array(value, what, shape)
     try:
         wide = dtype.kind in "iu" and dtype.itemsize == 8 and array.dtype.kind == "f"
         if array.dtype == object or (wide and not isinstance(value, np.ndarray)):

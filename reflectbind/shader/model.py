@@ -183,6 +183,7 @@ class Stage:
     modes: frozenset[int]
     capabilities: frozenset[int]
     extensions: tuple[str, ...]
+    features: tuple[str, ...]  # of Vulkan, beyond those that its capabilities name
     writes_addresses: bool
     built_ins_written: frozenset[int]
     precompiled: bool

@@ -12,6 +12,7 @@ from reflectbind.shader.cross import Cross, library
 from reflectbind.shader.members import Types
 from reflectbind.shader.model import MAX_SET, Declaration, Stage, Variable
 from reflectbind.shader.module import EntryPoint, Module
+from reflectbind.shader.operations import features_of
 from reflectbind.shader.skeleton import Skeleton
 from reflectbind.shader.spirv import BuiltIn, Mode, Op, Storage
 from reflectbind.shader.spirv import Decoration as D
@@ -79,6 +80,7 @@ def reflect(
             modes=frozenset(mode for function, mode in module.modes if function == entry.function),
             capabilities=frozenset(module.capabilities),
             extensions=tuple(sorted(module.extensions)),
+            features=features_of(module, reflector.usage.functions),
             writes_addresses=reflector.usage.writes_addresses,
             built_ins_written=reflector.built_ins_written(),
             precompiled=precompiled,

@@ -46,6 +46,7 @@ class Usage:
                     seen.add(operands[2])
                     pending.append(operands[2])
                 self._visit(op, operands)
+        self.functions = seen
 
     def uses_member(self, variable: int, index: int) -> bool:
         """Whether a member of a block may be reached."""

@@ -43,10 +43,10 @@ cdef class Calls:
         self.load(&self.vkCmdPipelineBarrier, "vkCmdPipelineBarrier")
         self.load(&self.vkCmdExecuteCommands, "vkCmdExecuteCommands")
 
-    def load_rendering(self):
-        """Load the functions of dynamic rendering."""
-        self.load(&self.vkCmdBeginRendering, "vkCmdBeginRendering")
-        self.load(&self.vkCmdEndRendering, "vkCmdEndRendering")
+    def load_rendering(self, str suffix):
+        """Load the functions of dynamic rendering, whose names end in KHR before Vulkan 1.3."""
+        self.load(&self.vkCmdBeginRendering, "vkCmdBeginRendering" + suffix)
+        self.load(&self.vkCmdEndRendering, "vkCmdEndRendering" + suffix)
 
     def load_naming(self, instance):
         """Load the function that names objects, which belongs to an instance's Functions."""

@@ -1,42 +1,17 @@
 """Ctrl-C at every line in turn. The device must then work, give right results, and close without a leak."""
 
 import gc
-import sys
 from itertools import count
 
 import numpy as np
 import pytest
+from faults import interrupted
 from kit import comp, dispatch, painter, refused
 
 import reflectbind as rb
 
 DOUBLE = comp("layout(binding=0) buffer B { uint v[]; }; void main() { v[gl_WorkGroupID.x] *= 2; }")
 PAINT = "layout(binding=0) uniform sampler2D t; layout(binding=1) uniform U { float gain; };", "gain * texture(t, uv)"
-
-
-def interrupted(action, line, seen=None):
-    """Whether `action` got as far as its nth line, in this file or the package. With `seen`, as far as a new one."""
-    lines = count()
-
-    def trace(frame, event, argument):
-        if not frame.f_globals.get("__name__", "").startswith(("reflectbind", __name__)):
-            return None
-        place = frame.f_code, frame.f_lineno, frame.f_back.f_code, frame.f_back.f_lineno
-        if event == "line" and (next(lines) == line if seen is None else place not in seen):
-            (set() if seen is None else seen).add(place)
-            hits.append(place)
-            raise KeyboardInterrupt
-        return trace
-
-    hits = []
-    sys.settrace(trace)
-    try:
-        action()
-    except KeyboardInterrupt:
-        pass
-    finally:
-        sys.settrace(None)
-    return bool(hits)
 
 
 class Scene:

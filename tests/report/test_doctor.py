@@ -10,6 +10,7 @@ def test_a_healthy_machine(driver, run):
     assert done.status == 0
     for words in ("glslc", "SPIRV-Cross", "VK_LAYER_KHRONOS_validation", "the right pixels", "maxBoundDescriptorSets"):
         assert words in done.out
+    assert ("65,535" in done.out) == (driver == "lavapipe")
 
 
 @pytest.mark.parametrize(

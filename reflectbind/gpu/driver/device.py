@@ -6,22 +6,28 @@ from typing import Any
 
 from reflectbind.errors import DeviceError
 from reflectbind.gpu.driver import process
+from reflectbind.gpu.driver.capabilities import VERSION_1_3
 from reflectbind.gpu.driver.features import Features
 from reflectbind.gpu.driver.instance import Instance
 from reflectbind.gpu.driver.memory import Memory
+from reflectbind.gpu.driver.pipeline_cache import PipelineCache
 from reflectbind.vulkan.functions import VulkanError
 from reflectbind.vulkan.loader import Handle, address, vk
 from reflectbind.vulkan.objects import Objects
 from reflectbind.vulkan.status import Status
+from reflectbind.vulkan.structs import new
 
+NO_IMAGE = 0xFFFFFFFF
 _SWIFTSHADER = 0x1AE0  # its vendor
+_WITHOUT_FORMAT = {"Read": 1 << 31, "Write": 1 << 32}  # of VkFormatFeatureFlags2
 _PATIENCE = 100_000_000  # ns; waiting in slices lets Ctrl-C through
 
 
 class LogicalDevice:
     """It closes when nothing refers to it any more. Those above it can have steps run `before_close`.
 
-    `pending` has the (number, fence) of the submissions that nobody has waited for.
+    `pending` has the (number, fence) of the submissions that nobody has waited for. `acquiring` has the semaphores
+    given to a swapchain that no submission has waited for, each with where the image's index arrives.
     """
 
     closed = True
@@ -32,6 +38,7 @@ class LogicalDevice:
         self.status = Status()
         self.before_close: list[Callable[[], object]] = []
         self.pending: list[tuple[int, Handle]] = []
+        self.acquiring: dict[Handle, Any] = {}
         self._formats: dict[int, Any] = {}
         self._handle: Handle | None = None
         self._gave_up_waiting = False
@@ -50,17 +57,19 @@ class LogicalDevice:
         if adapter.properties.vendorID == _SWIFTSHADER and _SWIFTSHADER in process.inherited_vendors:
             raise DeviceError(f"SwiftShader hangs in a process that was forked while it was in use. {process.SPAWN}")
         self.features = Features(instance, adapter)
-        self.features.require("reflectbind", "dynamicRendering", "bufferDeviceAddress")
         queues = [{"queueFamilyIndex": adapter.queue_family, "queueCount": 1, "pQueuePriorities": [1.0]}]
         info = self.features.device_info() | {"queueCreateInfoCount": 1, "pQueueCreateInfos": queues}
         handle = address(instance.call.fetch("vkCreateDevice", "VkDevice", adapter.handle, info, None))
         instance.endings.append(instance.call.prepare("vkDestroyDevice", handle, None))
         self.objects = objects = Objects(handle, adapter.handle, instance.call, instance.call.messages)
         self._handle, self.call, self.limits = handle, objects.call, objects.limits
-        objects.calls.load_rendering()
+        self.rendering_suffix = "" if VERSION_1_3 in self.features.names else "KHR"
+        objects.calls.load_rendering(self.rendering_suffix)
         if "VK_EXT_debug_utils" in instance.extensions:
             objects.calls.load_naming(instance.call)
-        self.memory = Memory(objects, self.features.largest_allocation)
+        self.memory = Memory(objects, self.features.largest_allocation, self.features.largest_buffer)
+        self.pipeline_cache = PipelineCache(objects)
+        self.before_close.append(self.pipeline_cache.save)
 
     def format_features(self, format: int) -> Any:
         """The VkFormatProperties."""
@@ -69,14 +78,35 @@ class LogicalDevice:
             self._formats[format] = self.instance.call.fetch(*query, self.adapter.handle, format)
         return self._formats[format]
 
+    def lacks_without_format(self, format: int, access: str, for_buffer: bool) -> bool:
+        """Whether a storage image that declares no format cannot "Read" or "Write" this one."""
+        if f"shaderStorageImage{access}WithoutFormat" in self.features.names:
+            return False
+        if self.features.names.isdisjoint((VERSION_1_3, "VK_KHR_format_feature_flags2")):
+            return True
+        found = new("VkFormatProperties3")
+        self.instance.call.vkGetPhysicalDeviceFormatProperties2(self.adapter.handle, format, {"pNext": found})
+        return not (found.bufferFeatures if for_buffer else found.optimalTilingFeatures) & _WITHOUT_FORMAT[access]
+
     def wait_idle(self) -> None:
         """Wait for everything, presentation included. A lost device is idle too."""
         with suppress(VulkanError):
+            self._wait_for_swapchains()
             for _, fence in list(self.pending):
                 while self.call.vkWaitForFences(self._handle, 1, [fence], True, _PATIENCE) == vk.VK_TIMEOUT:
                     self._gave_up_waiting = True  # unless we get past the loop
-            self.call.vkDeviceWaitIdle(self._handle)
         self._gave_up_waiting = False
+        with suppress(VulkanError):
+            self.call.vkDeviceWaitIdle(self._handle)
+
+    def _wait_for_swapchains(self) -> None:
+        """An interrupt can come between acquiring an image and submitting its frame."""
+        while self.acquiring:
+            semaphore, index = self.acquiring.popitem()
+            if index[0] != NO_IMAGE:
+                queue = self.call.fetch("vkGetDeviceQueue", "VkQueue", self._handle, self.adapter.queue_family, 0)
+                wait = {"pWaitSemaphores": [semaphore], "pWaitDstStageMask": [vk.VK_PIPELINE_STAGE_ALL_COMMANDS_BIT]}
+                self.call.vkQueueSubmit(queue, 1, wait | {"waitSemaphoreCount": 1}, None)
 
     def close(self) -> None:
         """Destroy everything, whatever state it is in. After an interrupt, calling it again does the rest."""

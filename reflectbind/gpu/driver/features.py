@@ -1,18 +1,17 @@
 """Turning on what a device has, and refusing shaders that need more."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 from reflectbind.errors import DeviceError
-from reflectbind.gpu.driver.instance import Adapter, Instance, extension_names
+from reflectbind.gpu.driver import capabilities
+from reflectbind.gpu.driver.instance import VULKAN_1_3, Adapter, Instance, extension_names
 from reflectbind.layout.bindings import declarations_of, label
 from reflectbind.layout.program import LinkedProgram
-from reflectbind.shader.model import Stage
 from reflectbind.vulkan.loader import ffi
 from reflectbind.vulkan.structs import new
 
-_CORE = ("Features2", "Vulkan11Features", "Vulkan12Features", "Vulkan13Features")
+_CORE = ("Features2", "Vulkan11Features", "Vulkan12Features")
 _PORTABILITY = "VK_KHR_portability_subset"  # MoltenVK; it must be enabled where present
 _EXTENSIONS = {
     "VK_KHR_swapchain": None,
@@ -21,67 +20,19 @@ _EXTENSIONS = {
     "VK_EXT_shader_stencil_export": None,
     "VK_KHR_shader_clock": "ShaderClockFeaturesKHR",
 }
-# Endings of the features we have no use for. Update-after-bind may even rule out robust buffer access.
-_LEFT_OFF = ("CaptureReplay", "MultiDevice", "protectedMemory", "UpdateAfterBind")
-_SUBGROUP_OPERATIONS = ("BASIC", "VOTE", "ARITHMETIC", "BALLOT", "SHUFFLE", "SHUFFLE_RELATIVE", "CLUSTERED", "QUAD")
-_INDEXED = "UniformBuffer SampledImage StorageBuffer StorageImage InputAttachment UniformTexelBuffer StorageTexelBuffer"
-_ARRAYS = [f"shader{kind}Array" for kind in _INDEXED.split()]
-
-# SPIR-V capabilities that every Vulkan 1.3 device has (the specification's appendix "SPIR-V Environment")
-_ALWAYS = {0, 1, 40, 43, 44, 46, 47, 49, 50, 51, 4437, 5301, 6016, 6017, 6018, 6019}
-# The others that we can turn on -> the feature, property or extension that each needs
-_CAPABILITIES = {
-    2: "geometryShader",
-    3: "tessellationShader",
-    9: "shaderFloat16",
-    10: "shaderFloat64",
-    11: "shaderInt64",
-    12: "shaderBufferInt64Atomics",
-    22: "shaderInt16",
-    23: "shaderTessellationAndGeometryPointSize",
-    24: "shaderTessellationAndGeometryPointSize",
-    25: "shaderImageGatherExtended",
-    27: "shaderStorageImageMultisample",
-    **{28 + i: f"{name}DynamicIndexing" for i, name in enumerate(_ARRAYS[:4])},
-    32: "shaderClipDistance",
-    33: "shaderCullDistance",
-    34: "imageCubeArray",
-    35: "sampleRateShading",
-    39: "shaderInt8",
-    41: "shaderResourceResidency",
-    42: "shaderResourceMinLod",
-    45: "imageCubeArray",
-    48: "shaderStorageImageMultisample",
-    52: "sampleRateShading",
-    55: "shaderStorageImageReadWithoutFormat",
-    56: "shaderStorageImageWriteWithoutFormat",
-    57: "multiViewport",
-    **{61 + i: f"VK_SUBGROUP_FEATURE_{name}_BIT" for i, name in enumerate(_SUBGROUP_OPERATIONS)},
-    69: "shaderOutputLayer",
-    70: "shaderOutputViewportIndex",
-    4427: "shaderDrawParameters",
-    4433: "storageBuffer16BitAccess",
-    4434: "uniformAndStorageBuffer16BitAccess",
-    4435: "storagePushConstant16",
-    4436: "storageInputOutput16",
-    4439: "multiview",
-    4441: "variablePointersStorageBuffer",
-    4442: "variablePointers",
-    4448: "storageBuffer8BitAccess",
-    4449: "uniformAndStorageBuffer8BitAccess",
-    4450: "storagePushConstant8",
-    5013: "VK_EXT_shader_stencil_export",
-    5055: "shaderSubgroupClock",
-    5302: "runtimeDescriptorArray",
-    **{5303 + i: f"{name}DynamicIndexing" for i, name in enumerate(_ARRAYS[4:])},
-    **{5306 + i: f"{name}NonUniformIndexing" for i, name in enumerate(_ARRAYS)},
-    5345: "vulkanMemoryModel",
-    5346: "vulkanMemoryModelDeviceScope",
-    5347: "bufferDeviceAddress",
-    5379: "shaderDemoteToHelperInvocation",
-    6033: "shaderBufferFloat32AtomicAdd",
-    6034: "shaderBufferFloat64AtomicAdd",
+# The parts of Vulkan 1.3 that we use, as extensions of 1.2
+_PROMOTED = {
+    "VK_KHR_dynamic_rendering": "DynamicRenderingFeatures",
+    "VK_KHR_maintenance4": "Maintenance4Features",
+    "VK_EXT_image_robustness": "ImageRobustnessFeatures",
+    "VK_EXT_shader_demote_to_helper_invocation": "ShaderDemoteToHelperInvocationFeatures",
+    "VK_KHR_shader_integer_dot_product": "ShaderIntegerDotProductFeatures",
+    "VK_KHR_shader_terminate_invocation": "ShaderTerminateInvocationFeatures",
+    "VK_KHR_shader_non_semantic_info": None,
+    "VK_KHR_format_feature_flags2": None,
 }
+# Endings of the features we have no use for. Update-after-bind of buffers may rule out robust buffer access.
+_LEFT_OFF = ("CaptureReplay", "MultiDevice", "protectedMemory", "BufferUpdateAfterBind", "BlockUpdateAfterBind")
 _RUNNABLE = ("vertex", "tessellation_control", "tessellation_evaluation", "geometry", "fragment", "compute")
 
 
@@ -93,15 +44,17 @@ class Features:
 
     def __init__(self, instance: Instance, adapter: Adapter) -> None:
         available = extension_names(instance.call, "vkEnumerateDeviceExtensionProperties", adapter.handle)
-        self.extensions = [name for name in _EXTENSIONS if name in available]
-        types = [*_CORE, *filter(None, map(_EXTENSIONS.get, self.extensions))]
+        is_1_3 = adapter.properties.apiVersion >= VULKAN_1_3
+        wanted = _EXTENSIONS if is_1_3 else _EXTENSIONS | _PROMOTED
+        self.extensions = [name for name in wanted if name in available]
+        types = [*_CORE, *["Vulkan13Features"] * is_1_3, *filter(None, map(wanted.get, self.extensions))]
         self.chain = [new(f"VkPhysicalDevice{type}") for type in types]
         self._portability = ffi.new("uint32_t[20]", [1000163000])  # its features: a header and 15 flags, not in cffi
         for first, second in pairwise([*self.chain, *[self._portability] * (_PORTABILITY in available)]):
             first.pNext = second
         instance.call.vkGetPhysicalDeviceFeatures2(adapter.handle, self.chain[0])
 
-        self.names = set(self.extensions)
+        self.names = {*self.extensions, *[capabilities.VERSION_1_3] * is_1_3}
         for struct in (self.chain[0].features, *(pointer[0] for pointer in self.chain[1:])):
             for name, _ in ffi.typeof(struct).fields:
                 if name.endswith(_LEFT_OFF):
@@ -109,17 +62,29 @@ class Features:
                 elif name not in ("sType", "pNext") and getattr(struct, name):
                     self.names.add(name)
 
-        subgroups, sizes = new("VkPhysicalDeviceSubgroupProperties"), new("VkPhysicalDeviceMaintenance3Properties")
-        views = new("VkPhysicalDeviceMultiviewProperties")
-        subgroups.pNext, sizes.pNext = sizes, views
-        instance.call.vkGetPhysicalDeviceProperties2(adapter.handle, {"pNext": subgroups})
-        self.largest_allocation: int = sizes.maxMemoryAllocationSize
-        self.most_views: int = min(views.maxMultiviewViewCount, 32)
-        operations = enumerate(_SUBGROUP_OPERATIONS)
-        self.names |= {
-            f"VK_SUBGROUP_FEATURE_{name}_BIT" for i, name in operations if subgroups.supportedOperations >> i & 1
-        }
         self._device = adapter.name
+        self._read_properties(instance, adapter)
+
+    def _read_properties(self, instance: Instance, adapter: Adapter) -> None:
+        first, second = new("VkPhysicalDeviceVulkan11Properties"), new("VkPhysicalDeviceVulkan12Properties")
+        sizes = new("VkPhysicalDeviceMaintenance4Properties")
+        first.pNext, second.pNext = second, sizes if "maintenance4" in self.names else ffi.NULL
+        instance.call.vkGetPhysicalDeviceProperties2(adapter.handle, {"pNext": first})
+        self.largest_allocation: int = first.maxMemoryAllocationSize
+        self.largest_buffer: int = sizes.maxBufferSize or self.largest_allocation
+        self.most_views: int = min(first.maxMultiviewViewCount, 32)
+        operations = enumerate(capabilities.SUBGROUP_OPERATIONS)
+        supported = first.subgroupSupportedOperations
+        self.names |= {f"VK_SUBGROUP_FEATURE_{name}_BIT" for i, name in operations if supported >> i & 1}
+        controls = (f"shader{name}Float{bits}" for name in capabilities.FLOAT_CONTROLS for bits in (16, 32, 64))
+        self.names |= {name for name in controls if getattr(second, name)}
+
+        self.update_after_bind: dict[str, int] = {}  # the higher limits that it allows, under the names of the usual
+        for feature, kinds in (("Sampled", ("Samplers", "SampledImages")), ("Storage", ("StorageImages",))):
+            if f"descriptorBinding{feature}ImageUpdateAfterBind" in self.names:
+                self.update_after_bind["maxPerStageResources"] = second.maxPerStageUpdateAfterBindResources
+                for scope, kind in product(("maxPerStageDescriptor", "maxDescriptorSet"), kinds):
+                    self.update_after_bind[scope + kind] = getattr(second, f"{scope}UpdateAfterBind{kind}")
 
     def device_info(self) -> dict[str, Any]:
         """The members of VkDeviceCreateInfo that turn everything on."""
@@ -145,15 +110,10 @@ class Features:
             if any(len(declaration.array) > 1 for declaration in declarations_of(binding)):
                 raise DeviceError(f"{label(binding)} is an array of arrays, and Vulkan runs only one dimension.")
         for stage in program.shaders:
-            self.require(stage.file, *_needs(stage))
-            if unknown := sorted(stage.capabilities - _ALWAYS - _CAPABILITIES.keys()):
+            unmet = (names for names in capabilities.needs(stage) if self.names.isdisjoint(names))
+            self.require(stage.file, *(" or ".join(names) for names in unmet))
+            if unknown := capabilities.unknown(stage):
                 origin = f" (from {', '.join(stage.extensions)})" if stage.extensions else ""
                 raise DeviceError(
                     f"{stage.file} needs SPIR-V capability {unknown[0]}{origin}, which reflectbind does not turn on."
                 )
-
-
-def _needs(stage: Stage) -> Iterator[str]:
-    yield from (_CAPABILITIES[number] for number in sorted(stage.capabilities) if number in _CAPABILITIES)
-    if stage.stage != "compute" and any(d.used and d.access != "read" for d in stage.declarations):
-        yield "fragmentStoresAndAtomics" if stage.stage == "fragment" else "vertexPipelineStoresAndAtomics"

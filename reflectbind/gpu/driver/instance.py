@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,9 +13,10 @@ from reflectbind.errors import DeviceError
 from reflectbind.vulkan.functions import Functions, VulkanError
 from reflectbind.vulkan.loader import Handle, address, ffi, vk
 from reflectbind.vulkan.objects import call_each
+from reflectbind.vulkan.structs import new
 
 VALIDATION_LAYER = "VK_LAYER_KHRONOS_validation"
-VULKAN_1_3 = 1 << 22 | 3 << 12
+VULKAN_1_2, VULKAN_1_3 = 1 << 22 | 2 << 12, 1 << 22 | 3 << 12
 DEVICE_KINDS = ("other", "integrated", "discrete", "virtual", "software")  # by VkPhysicalDeviceType
 _PREFERENCE = ("discrete", "integrated", "virtual", "software", "other")
 _PORTABILITY = "VK_KHR_portability_enumeration"  # without it, the loader hides MoltenVK
@@ -34,11 +36,8 @@ class Adapter(NamedTuple):
     properties: Any
     queue_family: int | None  # one that does graphics and compute
     timestamp_bits: int  # of that family
-
-    @property
-    def usable(self) -> bool:
-        """Whether a Device can be made on it."""
-        return self.properties.apiVersion >= VULKAN_1_3 and self.queue_family is not None
+    presents: bool
+    lack: str | None  # why no Device can be made on it
 
 
 def version_text(version: int) -> str:
@@ -142,13 +141,14 @@ class Instance:
             handles = []
         if not len(handles):
             raise _no_driver()
-        return sorted(map(self._adapter, handles), key=lambda adapter: _PREFERENCE.index(adapter.kind))
+        return sorted(map(self._adapter, handles), key=_rank)
 
     def _adapter(self, handle: Any) -> Adapter:
         properties = self.call.fetch("vkGetPhysicalDeviceProperties", "VkPhysicalDeviceProperties", handle)
         families = self.call.enumerate("vkGetPhysicalDeviceQueueFamilyProperties", "VkQueueFamilyProperties", handle)
         both = vk.VK_QUEUE_GRAPHICS_BIT | vk.VK_QUEUE_COMPUTE_BIT
         family = next((index for index, each in enumerate(families) if each.queueFlags & both == both), None)
+        extensions = extension_names(self.call, "vkEnumerateDeviceExtensionProperties", handle)
         name = ffi.string(properties.deviceName).decode(errors="replace")
         return Adapter(
             address(handle),
@@ -157,23 +157,47 @@ class Instance:
             properties,
             family,
             0 if family is None else families[family].timestampValidBits,
+            "VK_KHR_swapchain" in extensions,
+            "no queue for graphics and compute" if family is None else self._lack(handle, properties, extensions),
         )
+
+    def _lack(self, handle: Any, properties: Any, extensions: set[str]) -> str | None:
+        version = f"Vulkan {version_text(properties.apiVersion)}"
+        if properties.apiVersion < VULKAN_1_2:
+            return f"{version}, where 1.2 is needed"
+        if properties.apiVersion < VULKAN_1_3 and "VK_KHR_dynamic_rendering" not in extensions:
+            return f"{version} without VK_KHR_dynamic_rendering"
+        features = new("VkPhysicalDeviceVulkan12Features")
+        self.call.vkGetPhysicalDeviceFeatures2(handle, {"pNext": features})
+        return None if features.bufferDeviceAddress else f"{version} without bufferDeviceAddress"
 
     def choose(self, name: str | None) -> Adapter:
         """The best usable device whose name contains `name`."""
         adapters = self.adapters()
-        for adapter in adapters:
-            if adapter.usable and str(name or "").lower() in adapter.name.lower():
+        named = [adapter for adapter in adapters if str(name or "").lower() in adapter.name.lower()]
+        for index, adapter in enumerate(named):
+            if adapter.lack is None:
+                for passed in (each for each in named[:index] if each.kind != "software"):
+                    message = "Using %s, since %s has %s. A newer driver may help."
+                    logging.getLogger("reflectbind").warning(message, adapter.name, passed.name, passed.lack)
                 return adapter
-        found = ", ".join(f"{each.name} (Vulkan {version_text(each.properties.apiVersion)})" for each in adapters)
+        found = ", ".join(
+            f"{each.name} ({each.lack or f'Vulkan {version_text(each.properties.apiVersion)}'})" for each in adapters
+        )
         advice = "" if name else f" {tools.install_hint('driver')}"
         raise DeviceError(
-            f"There is no Vulkan 1.3 device{f' named like {name!r}' if name else ''}. Found: {found}.{advice}"
+            f"There is no usable device{f' named like {name!r}' if name else ''}. Found: {found}.{advice}"
         )
 
     def close(self) -> None:
         """Destroy the instance."""
         call_each(self.endings)
+
+
+def _rank(adapter: Adapter) -> tuple[bool, bool, int]:
+    """Any GPU comes before the CPU. Where there is a display, one that can present comes before one that cannot."""
+    has_display = sys.platform != "linux" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+    return adapter.kind in ("software", "other"), has_display and not adapter.presents, _PREFERENCE.index(adapter.kind)
 
 
 def _layer_features(validation: bool, printf: bool) -> dict[str, Any]:

@@ -39,10 +39,11 @@ cdef class Allocation(Disposable):
 @cython.final
 cdef class Memory:
     cdef Objects objects
-    cdef readonly uint64_t largest
+    cdef readonly uint64_t largest, largest_buffer
     cdef dict pools, rankings
 
     cpdef int check_size(self, object size) except -1
+    cpdef int check_buffer_size(self, object size) except -1
     cdef Allocation allocate(self, VkMemoryRequirements* needs, bint for_image, bint best_only)
     cdef Allocation allocate_from(self, index, bint for_image, uint64_t size, uint64_t alignment)
     cdef Block new_block(self, index, bint for_image, uint64_t size)

@@ -135,8 +135,9 @@ cdef class Allocation(Disposable):
 cdef class Memory:
     """Buffers and images get separate blocks, so bufferImageGranularity never matters."""
 
-    def __init__(self, Objects objects not None, uint64_t largest):
+    def __init__(self, Objects objects not None, uint64_t largest, uint64_t largest_buffer):
         self.objects, self.largest, self.pools, self.rankings = objects, largest, {}, {}
+        self.largest_buffer = largest_buffer
 
     cpdef int check_size(self, object size) except -1:
         """Refuse what no allocation can hold."""
@@ -144,6 +145,16 @@ cdef class Memory:
             raise DeviceError(
                 f"The device is out of memory for {size:,} bytes: it allocates at most {self.largest:,} at once "
                 "(maxMemoryAllocationSize)."
+            )
+        return 0
+
+    cpdef int check_buffer_size(self, object size) except -1:
+        """Refuse what no VkBuffer can hold. Images go to and from the host through one."""
+        self.check_size(size)
+        if size > self.largest_buffer:
+            raise DeviceError(
+                f"A buffer or a transfer of {size:,} bytes is over this device's {self.largest_buffer:,} "
+                "(maxBufferSize). Split the data."
             )
         return 0
 

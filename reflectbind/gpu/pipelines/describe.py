@@ -18,6 +18,7 @@ from reflectbind.gpu.resources.image_view import ImageView
 from reflectbind.gpu.resources.resource import Resource
 from reflectbind.gpu.resources.sampler import Sampler, SamplerState
 from reflectbind.gpu.resources.target import Target
+from reflectbind.gpu.timeline.hazards import Usage, group_of
 from reflectbind.layout.addresses import AddressBook
 from reflectbind.layout.bindings import Binding, declarations_of, is_array, is_block, label, views_of
 from reflectbind.layout.blocks import disagreement, spelled
@@ -68,6 +69,10 @@ class DeviceResources:
             return self._texels(binding, value)
         return self._image(binding, value)
 
+    def read_together(self, usages: tuple[Usage, ...]) -> tuple[Usage, ...]:
+        """One usage for many images."""
+        return (group_of(usages),)
+
     def elsewhere(self, key: Key) -> str:
         """A sentence that names another pipeline with this name, or nothing."""
         for program in self._programs():
@@ -113,6 +118,8 @@ class DeviceResources:
                 f"but was given {buffer.size:,} bytes."
             )
         checks.check_alignment(binding, buffer.offset, context.limits)
+        if binding.type == "storage_texel_buffer":
+            self._check_formatless(binding, format)
         advice.on_texel_buffer(binding, buffer, format, self.warn)
         buffer.storage.memory.name(binding.name)
         view = buffer.texel_view(format.vulkan)
@@ -145,6 +152,8 @@ class DeviceResources:
             raise DeviceError(
                 f"{label(binding)}: this device has no storage images of format {image.format.name}{samples}."
             )
+        if binding.type == "storage_image":
+            self._check_formatless(binding, image.format)
         handle, view = 0, image.shader_view(demand.kind)
         if combined:
             handle = self._sampler(binding, demand, image, sampler and inner_of(sampler)).handle(
@@ -152,6 +161,15 @@ class DeviceResources:
             )
         image.memory.name(binding.name)
         return checks.image_descriptor(handle, view.handle, image.part.resting, view.serial, image.part.usage)
+
+    def _check_formatless(self, binding: Binding, format: Format) -> None:
+        for each in (d for d in declarations_of(binding) if d.used and d.image and not d.image.format):
+            for access, happens in (("Read", each.access != "write"), ("Write", each.written)):
+                if happens and self._context.device.lacks_without_format(format.vulkan, access, "texel" in each.type):
+                    raise DeviceError(
+                        f"{label(binding)} declares no format, and this device cannot {access.lower()} {format.name} "
+                        f"that way (shaderStorageImage{access}WithoutFormat). Add {format.name} to its layout(...)."
+                    )
 
     def _sampler(
         self, binding: Binding, demand: ImageType, image: ImageView, given: SamplerState | None

@@ -48,7 +48,7 @@ class Pipelines:
     run: Callable[..., None]  # `pipeline.run`, which needs a recording, so the Device supplies it
 
     def __init__(self, context: Context) -> None:
-        self.context, self.layouts = context, Layouts(context.objects)
+        self.context, self.layouts = context, Layouts(context.objects, context.device.features.update_after_bind)
         self._made: WeakSet[PipelineState] = WeakSet()
 
     def add(self, pipeline: "PipelineState") -> None:
@@ -57,6 +57,11 @@ class Pipelines:
 
     def __iter__(self) -> Iterator["PipelineState"]:
         return (pipeline for pipeline in list(self._made) if not pipeline.closed)
+
+    def forget_lists(self) -> None:
+        """Let go of the remembered lists that their owners have dropped or changed."""
+        for pipeline in self:
+            pipeline.version.table.forget_lists()
 
     def programs(self) -> list[LinkedProgram]:
         """What the open ones run."""

@@ -115,7 +115,8 @@ class PipelineVersion(CompiledVersion):
 
     def _create(self, variety: str, info: dict[str, Any]) -> Handle:
         info["layout"] = self.table.pipeline_layout.handle
-        return self._owner.create("Pipeline", info, self.program.title, variety=variety).handle
+        cache = self._context.device.pipeline_cache.handle
+        return self._owner.create("Pipeline", info, self.program.title, variety=variety, cache=cache).handle
 
     def _stage(self, stage: Stage) -> dict[str, Any]:
         code = {"codeSize": len(stage.code), "pCode": ffi.from_buffer("uint32_t[]", stage.code)}

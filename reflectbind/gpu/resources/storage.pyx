@@ -95,7 +95,7 @@ cdef BufferMemory new_memory(Context context, object size, Usage usage):
     cdef VkBufferCreateInfo info
     cdef Handle handle = 0
     memory.start(context, usage)
-    context.timeline.memory.check_size(size)
+    context.timeline.memory.check_buffer_size(size)
     memory.size = size
     cdef uint64_t whole_words = max(memory.size + 3 & ~3ULL, 4)  # so that it can be filled
     info = VkBufferCreateInfo(TYPE_BUFFER_CREATE_INFO, NULL, 0, whole_words, EVERY_USAGE, 0, 0, NULL)

@@ -51,7 +51,7 @@ class BlockMaker:
                 f"{label(self.binding)} ends in a runtime array, so its blocks have no one size; use buffer()."
             )
         count, stride = length_of(values), round_up(plan.size, context.objects.block_alignment())
-        context.device.memory.check_size(count * stride)
+        context.device.memory.check_buffer_size(count * stride)
         data, packing = np.zeros((count, stride), np.uint8), Packing(context.addresses)
         packing.into_rows(plan, data, values)
         buffers = [typed_range(storage, plan) for storage in make_rows(context, data, plan.size)]

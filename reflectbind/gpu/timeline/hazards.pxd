@@ -30,9 +30,11 @@ cdef enum:  # what `access` does; they combine
 cdef class Usage(Use):
     cdef uint64_t submission, last_step, read_step, write_step
     cdef uint32_t read_stages, write_stages
-    cdef bint device_written
+    cdef bint device_written, abandoned
     cdef readonly tuple parts
-    cdef list spans
+    cdef list spans, groups
+    cdef Usage reads
+    cdef uint32_t settled_stages
     cdef Handle detour_buffer
     cdef uint64_t detour_serial
     cdef int64_t detour_shift
@@ -48,6 +50,8 @@ cdef class Hazards:
     cdef uint64_t covered[STAGE_COUNT][STAGE_COUNT]
 
     cdef bint access_parts(self, Usage usage, uint32_t stages, bint write, int how) noexcept
+    cdef bint access_group(self, Usage group, uint32_t stages, int how) noexcept
+    cdef void leave_groups(self, Usage usage) noexcept
     cdef int write_span(self, Usage usage, uint64_t start, uint64_t end) except -1
     cdef void resolve(self, Calls calls, Handle commands) noexcept
     cdef void resolve_all(self, Calls calls, Handle commands) noexcept
@@ -73,6 +77,8 @@ cdef inline bint access(Hazards hazards, Usage usage, uint32_t stages, bint writ
     """Deal with one access by the current step. True means that a LOOK found a conflict, and nothing was done."""
     if usage.parts is not None:
         return hazards.access_parts(usage, stages, write, how)
+    if write and usage.groups is not None:
+        hazards.leave_groups(usage)
     if how & LOOK:
         if usage.write_step == hazards.step or (write and usage.read_step == hazards.step) or usage.detour_buffer:
             return True

@@ -11,6 +11,9 @@ from reflectbind.vulkan cimport types as vk
 
 from bisect import bisect
 
+cdef enum:
+    MOST_GROUPS = 4  # of one usage, before it looks for those that are gone
+
 cdef uint32_t WRITES = (
     vk.ACCESS_SHADER_WRITE | vk.ACCESS_COLOR_ATTACHMENT_WRITE | vk.ACCESS_DEPTH_STENCIL_ATTACHMENT_WRITE
     | vk.ACCESS_TRANSFER_WRITE
@@ -24,10 +27,17 @@ cdef class Usage(Use):
 
     `spans` has the byte ranges of the transfers that wrote it since its last barrier. While `detour_buffer` is set,
     its contents are in that buffer, at offsets that differ by `detour_shift`.
+
+    A group is a long list of parts that are only read. It stamps its `reads` in place of them, and each has that among
+    its `groups`. In `settled_stages`, none needs a barrier, so they are not even looked at.
     """
 
     def __init__(self, tuple parts=None):
         self.parts = parts
+
+    def __dealloc__(self):
+        if self.reads is not None:
+            self.reads.abandoned = True
 
     cpdef uint64_t last_submission(self):
         cdef Usage part
@@ -35,6 +45,9 @@ cdef class Usage(Use):
         if self.parts is not None:
             for part in self.parts:
                 last = max(last, part.last_submission())
+        if self.groups is not None:
+            for part in self.groups:
+                last = max(last, part.submission)
         return last
 
     cdef uint64_t latest_step(self) noexcept:
@@ -43,6 +56,9 @@ cdef class Usage(Use):
         if self.parts is not None:
             for part in self.parts:
                 last = max(last, part.latest_step())
+        if self.groups is not None:
+            for part in self.groups:
+                last = max(last, part.last_step)
         return last
 
     cdef void claim(self, Hazards hazards) noexcept:
@@ -58,6 +74,7 @@ cdef class Usage(Use):
         parts = tuple([Usage() for _ in range(count)])
         for part in parts:
             merge(part, self)
+            (<Usage>part).groups = None if self.groups is None else self.groups[:]
         self.parts = parts
 
     def join(self, Usage shared not None):
@@ -69,7 +86,42 @@ cdef class Usage(Use):
 
     def overlaps(self, Usage other not None):
         """Whether they have a part in common."""
-        return not set(self.parts or (self,)).isdisjoint(other.parts or (other,))
+        return not set(leaves(self)).isdisjoint(leaves(other))
+
+
+cdef list leaves(Usage usage):
+    return [usage] if usage.parts is None else [leaf for part in usage.parts for leaf in leaves(part)]
+
+
+def group_of(tuple usages not None):
+    """A Usage for reading many, at a cost that does not depend on how many."""
+    cdef Usage leaf, reads, group = Usage(usages)
+    group.reads = Usage()
+    for leaf in leaves(group):
+        if leaf.groups is None:
+            leaf.groups = []
+        elif len(leaf.groups) >= MOST_GROUPS:
+            for reads in leaf.groups[:]:
+                if reads.abandoned:
+                    take_reads(leaf, reads)
+                    leaf.groups.remove(reads)
+        leaf.groups.append(group.reads)
+    return group
+
+
+cdef void take_reads(Usage into, Usage reads) noexcept:
+    if reads.read_step > into.write_step:
+        into.read_step, into.read_stages = max(into.read_step, reads.read_step), into.read_stages | reads.read_stages
+    into.submission, into.last_step = max(into.submission, reads.submission), max(into.last_step, reads.last_step)
+
+
+cdef bint is_settled(Hazards hazards, Usage usage, uint32_t stages) noexcept:
+    if usage.parts is None:
+        return is_covered(hazards, usage.write_stages, stages, usage.write_step)
+    for part in usage.parts:
+        if not is_settled(hazards, <Usage>part, stages):
+            return False
+    return True
 
 
 cdef void merge(Usage into, Usage usage) noexcept:
@@ -88,10 +140,28 @@ cdef class Hazards:
 
     cdef bint access_parts(self, Usage usage, uint32_t stages, bint write, int how) noexcept:
         cdef Usage part
+        if usage.reads is not None and self.access_group(usage, stages, how):
+            return False
         for part in usage.parts:
             if access(self, part, stages, write, how):
                 return True
         return False
+
+    cdef bint access_group(self, Usage group, uint32_t stages, int how) noexcept:
+        """Deal with a group as a whole, unless a part may need a barrier."""
+        if stages & ~group.reads.settled_stages:
+            if not is_settled(self, group, stages):
+                return False
+            group.reads.settled_stages |= stages
+        access(self, group.reads, stages, False, how)
+        return True
+
+    cdef void leave_groups(self, Usage usage) noexcept:
+        """Before a write: learn of the reads through its groups, and make them look at their parts again."""
+        cdef Usage reads
+        for reads in usage.groups:
+            take_reads(usage, reads)
+            reads.settled_stages = 0
 
     cdef int write_span(self, Usage usage, uint64_t start, uint64_t end) except -1:
         """Note a transfer's write to some bytes. Writes to separate bytes need no barrier between them."""

@@ -117,6 +117,8 @@ cdef class Timeline:
         self.uploads = self.allocated = self.hazards.writing_stages = self.ahead.writing_stages = 0
         self.queue.submitted += 1
         self.hazards.submission = self.queue.submitted + 1
+        if acquired:
+            self.device.acquiring.pop(acquired, None)
         return self.queue.submit(buffers, acquired, finished)
 
     cdef int raise_messages(self) except -1:
@@ -248,6 +250,7 @@ cdef class Timeline:
     def stage(self, array):
         """Copy an array to where the next transfer can copy it from: a buffer and an offset."""
         self.status.check()
+        self.memory.check_buffer_size(array.nbytes)
         cdef Py_ssize_t offset = self.reserve(array.nbytes)
         cdef Arena staging = self.queue.open.staging
         memory = PyMemoryView_FromMemory(staging.chunk.base + offset, array.nbytes, PyBUF_WRITE)
@@ -278,6 +281,7 @@ cdef class Timeline:
         """Fill `result` with what `make_transfer((usage, buffer, offset))` copies to that place."""
         cdef Arena landing = self.queue.landing
         self.status.check()
+        self.memory.check_buffer_size(result.shape[0])
         if landing.taken_bytes:  # an earlier read was interrupted
             self.finish(self.landing)
             landing.recycle()

@@ -18,7 +18,7 @@ from reflectbind.gpu.resources.screen import Screen
 from reflectbind.gpu.window.input import Input
 from reflectbind.gpu.window.swapchain import Swapchain
 from reflectbind.vulkan.functions import VulkanError
-from reflectbind.vulkan.loader import address
+from reflectbind.vulkan.loader import address, vk
 
 _MINIMISED_WAIT = 0.1
 
@@ -56,6 +56,8 @@ class Surface(Screen):
     def _open(self, width: int, height: int, title: str, vsync: bool) -> None:
         device = self.context.device
         with _as_device_error():
+            if hasattr(glfw, "init_vulkan_loader"):  # by itself it would miss a loader outside the system's folders
+                glfw.init_vulkan_loader(address(vk.vkGetInstanceProcAddr))
             glfw.init()
             needed = glfw.get_required_instance_extensions()
             glfw.window_hint(glfw.CLIENT_API, glfw.NO_API)
@@ -69,7 +71,9 @@ class Surface(Screen):
         self._surface = surface.value or 0
         self.input = Input(self.handle)
         srgb = self.canvas.formats.colors[0].name.endswith("_srgb")
-        self._swapchain = Swapchain(self.context, self._surface, vsync, srgb)
+        # On Wayland, a present that waits for the screen would wait for as long as the window is hidden.
+        self._period = _refresh_period() if vsync and _is_wayland() else 0.0
+        self._swapchain = Swapchain(self.context, self._surface, vsync and not self._period, srgb)
 
     def __str__(self) -> str:
         return f"window, {self.canvas.width} x {self.canvas.height}"
@@ -91,6 +95,7 @@ class Surface(Screen):
         """One recording per frame, until the window is closed."""
         self.check_open()
         previous: float | None = None
+        due = time.perf_counter()
         while self._next_size():
             now = time.perf_counter()
             self.dt, previous = now - (previous or now), now
@@ -103,6 +108,9 @@ class Surface(Screen):
                     self.context.status.check()
                     self._swapchain.present(self.canvas.images[0])
             self.input.next_frame()
+            if self._period:
+                due = max(due + self._period, time.perf_counter() - self._period)
+                time.sleep(max(due - time.perf_counter(), 0))
 
     def _next_size(self) -> bool:
         """Handle events, and wait while minimised. False once the window is closed."""
@@ -143,6 +151,18 @@ class Surface(Screen):
         if self.handle:
             glfw.destroy_window(self.handle)
         self.handle, self._surface, self._swapchain = None, 0, None
+
+
+def _is_wayland() -> bool:
+    if hasattr(glfw, "get_platform"):
+        return bool(glfw.get_platform() == glfw.PLATFORM_WAYLAND)
+    return "Wayland" in str(glfw.get_version_string())
+
+
+def _refresh_period() -> float:
+    """Seconds per frame of the fastest screen."""
+    rates = [glfw.get_video_mode(monitor).refresh_rate for monitor in glfw.get_monitors()]
+    return float(1 / (max(rates, default=0) or 60))
 
 
 @contextmanager

@@ -1,11 +1,13 @@
 """A swapchain, and copying a finished frame into it."""
 
 from reflectbind.errors import DeviceError
+from reflectbind.gpu.driver.device import NO_IMAGE
 from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.image_view import ImageView
 from reflectbind.gpu.timeline.hazards import Usage
 from reflectbind.gpu.timeline.image_transfers import ImageTransfer
 from reflectbind.gpu.timeline.queue import FRAMES_IN_FLIGHT
+from reflectbind.gpu.window.painter import Painter
 from reflectbind.vulkan.functions import VulkanError
 from reflectbind.vulkan.loader import Handle, address, ffi, vk
 from reflectbind.vulkan.objects import Object
@@ -14,7 +16,7 @@ _UNORM = (vk.VK_FORMAT_B8G8R8A8_UNORM, vk.VK_FORMAT_R8G8B8A8_UNORM)
 _SRGB = (vk.VK_FORMAT_B8G8R8A8_SRGB, vk.VK_FORMAT_R8G8B8A8_SRGB)
 _WITHOUT_VSYNC = (vk.VK_PRESENT_MODE_MAILBOX_KHR, vk.VK_PRESENT_MODE_IMMEDIATE_KHR)
 _ANY_SIZE = 0xFFFFFFFF
-_PATIENCE = 1_000_000_000  # ns; a hidden window may never be given an image
+_PATIENCE = 100_000_000  # ns; a hidden window may never be given an image
 
 
 class Swapchain:
@@ -34,34 +36,44 @@ class Swapchain:
         self._settings = {"imageFormat": best.format, "imageColorSpace": best.colorSpace, "presentMode": mode}
         self._objects: list[Object] = []
         self._stale = True
-        self._made_for = (0, 0)
+        self._made_for: ImageView | None = None
+        self._painter: Painter | None = None
+        self._views: dict[int, Handle] = {}
         self._presents = 0
 
     def present(self, canvas: ImageView) -> None:
         """Submit the open recording and show its canvas. If the window is changing size, it is only submitted."""
         timeline = self._context.timeline
-        index = self._acquire(canvas.part.extent[:2])
+        index = self._acquire(canvas)
         if index is None:
             timeline.submit()
             return
         acquired, finished = self._acquired[self._presents % len(self._acquired)], self._finished[index]
         self._presents += 1
-        self._stale, stale = True, self._stale  # until presented: an image that is never presented is never freed
         transfer = ImageTransfer(self._context.call)
         shown = vk.VK_IMAGE_LAYOUT_PRESENT_SRC_KHR
         target = canvas.part._replace(
             image=self._images[index], extent=(*self._extent, 1), resting=shown, usage=Usage()
         )
-        transfer.blit(canvas.part, target, linear=False)
+        if self._painter is None:
+            transfer.blit(canvas.part, target, linear=False)
+        else:
+            if index not in self._views:
+                self._views[index] = self._create("ImageView", self._painter.view_info(target))
+            self._painter.draw(transfer, target, self._views[index])
         timeline.submit(transfer.finish(), acquired, finished)
         info = {"waitSemaphoreCount": 1, "pWaitSemaphores": [finished], "swapchainCount": 1}
         info |= {"pSwapchains": [self._handle], "pImageIndices": [index]}
-        self._stale = self._attempt("vkQueuePresentKHR", timeline.queue.handle, info) != vk.VK_SUCCESS or stale
+        self._stale = (
+            self._attempt("vkQueuePresentKHR", timeline.queue.handle, info) != vk.VK_SUCCESS or self._suboptimal
+        )
 
     def destroy(self) -> None:
         """The device must be idle."""
-        while self._objects:
-            self._context.objects.destroy(self._objects.pop())
+        self._made_for, self._painter, self._views = None, None, {}
+        for each in reversed(self._objects):  # destroying one twice does nothing
+            self._context.objects.destroy(each)
+        self._objects = []
 
     def _attempt(self, function: str, *arguments: object) -> int:
         try:
@@ -71,17 +83,22 @@ class Swapchain:
                 raise
             return error.result
 
-    def _acquire(self, size: tuple[int, ...]) -> int | None:
-        if (self._stale or size != self._made_for) and not self._recreate(size):
+    def _acquire(self, canvas: ImageView) -> int | None:
+        if (self._stale or canvas is not self._made_for) and not self._recreate(canvas):
             return None
-        index, semaphore = ffi.new("uint32_t *"), self._acquired[self._presents % len(self._acquired)]
+        index, semaphore = ffi.new("uint32_t *", NO_IMAGE), self._acquired[self._presents % len(self._acquired)]
         device = self._context.objects.device
+        self._stale = True  # until presented: after an interrupt, the image and its semaphore would stay taken
+        self._context.device.acquiring[semaphore] = index
         result = self._attempt("vkAcquireNextImageKHR", device, self._handle, _PATIENCE, semaphore, None, index)
-        self._stale = result in (vk.VK_SUBOPTIMAL_KHR, vk.VK_ERROR_OUT_OF_DATE_KHR)
-        return index[0] if result in (vk.VK_SUCCESS, vk.VK_SUBOPTIMAL_KHR) else None
+        self._suboptimal = result == vk.VK_SUBOPTIMAL_KHR
+        if result == vk.VK_SUCCESS or self._suboptimal:
+            return int(index[0])
+        self._stale = result == vk.VK_ERROR_OUT_OF_DATE_KHR
+        return None
 
-    def _recreate(self, size: tuple[int, ...]) -> bool:
-        context = self._context
+    def _recreate(self, canvas: ImageView) -> bool:
+        context, size = self._context, canvas.part.extent
         context.device.wait_idle()
         self.destroy()
         self._stale = True
@@ -92,13 +109,17 @@ class Swapchain:
             extent = min(size[0], able.maxImageExtent.width), min(size[1], able.maxImageExtent.height)
         if 0 in extent:
             return False
-        alpha = able.supportedCompositeAlpha
+        alpha, format = able.supportedCompositeAlpha, self._settings["imageFormat"]
+        copies = able.supportedUsageFlags & vk.VK_IMAGE_USAGE_TRANSFER_DST_BIT  # only drawing to it is guaranteed
+        if not context.device.format_features(format).optimalTilingFeatures & vk.VK_FORMAT_FEATURE_BLIT_DST_BIT:
+            copies = 0
+        self._painter = None if copies else Painter(context, canvas, format, extent)
         info = self._settings | {
             "surface": self._surface,
             "minImageCount": min(able.minImageCount + 1, able.maxImageCount or 64),
             "imageExtent": extent,
             "imageArrayLayers": 1,
-            "imageUsage": vk.VK_IMAGE_USAGE_TRANSFER_DST_BIT,
+            "imageUsage": copies or vk.VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT,
             "preTransform": able.currentTransform,
             "compositeAlpha": alpha & -alpha,  # opaque where there is a choice
             "clipped": True,
@@ -113,7 +134,7 @@ class Swapchain:
         self._images = [address(image) for image in images]
         self._acquired = [self._create("Semaphore", {}) for _ in range(FRAMES_IN_FLIGHT + 1)]
         self._finished = [self._create("Semaphore", {}) for _ in self._images]
-        self._extent, self._made_for = extent, (size[0], size[1])
+        self._extent, self._made_for = extent, canvas
         return True
 
     def _create(self, kind: str, info: dict[str, object]) -> Handle:

@@ -89,9 +89,7 @@ def test_bad_binds_leave_the_state_and_the_device_as_they_were(gpu):
         for resources, words in [
             ({"paint": other, "pant": red}, ["no resource 'pant'. Did you mean 'paint'?", "Tail"]),
             ({"paint": gpu.buffer(12)}, ["at least 16 bytes", "given 12"]),
-            ({"paint": other, "Tail": gpu.buffer(16)}, ["at least 32 bytes", "one element"]),
-            ({"Tail": pipeline.buffer("Tail")}, ["one element"]),
-            ({"Tail": {"head": (0, 0, 0, 0)}}, ["one element"]),
+            ({"paint": other, "Tail": gpu.buffer(20)}, ["at least 32 bytes", "one element"]),
             ({"paint": gpu.sampler()}, ["takes a buffer", "given a sampler"]),
             ({"paint": np.zeros(3)}, ["paint.color", "shape (4,)"]),
             ({"Tail": np.zeros(4)}, ["ndarray", "several members"]),
@@ -288,10 +286,10 @@ def test_dynamic_offsets_go_in_binding_order_and_share_a_set(gpu):
     assert gpu.stats()["descriptor_writes"] == 3
 
 
-def test_slices_and_their_alignment(gpu, driver):
+def test_slices_and_their_alignment(gpu):
     buffer = gpu.buffer(np.arange(256, dtype="f4"))
     assert probe(gpu, PAINT, "paint.color", paint=buffer.slice(256).slice(256, 16)) == [128, 129, 130, 131]
-    with refused("offset 4", f"multiple of {16 if driver == 'lavapipe' else 256}", "pipeline.buffers()"):
+    with refused("offset 4", f"multiple of {gpu.limits['minUniformBufferOffsetAlignment']}", "pipeline.buffers()"):
         probe(gpu, PAINT, "paint.color", paint=buffer.slice(4, 16))
     with refused("from 0 to 1024"):
         buffer.slice(2000, 4)

@@ -112,7 +112,7 @@ def test_what_cannot_run_is_named_before_anything_is_made(faults, gpu, driver):
         ([comp("layout(set=9, binding=0) buffer B { int i; }; void main() {}")], {}, "maxBoundDescriptorSets"),
         ([comp("layout(push_constant) uniform P { mat4 m[3]; }; void main() {}")], {}, "maxPushConstantsSize"),
         ([comp("layout(binding=0) uniform U { vec4 v[5000]; }; void main() {}")], {}, "maxUniformBufferRange"),
-        ([comp("layout(binding=0) uniform sampler s[99]; void main() {}")], {}, "maxPerStageDescriptorSamplers"),
+        ([comp("layout(binding=0) uniform sampler s[999999]; void main() {}")], {}, "maxPerStageDescriptorSamplers"),
         ([comp("layout(local_size_x=64, local_size_y=64) in; void main() {}")], {}, "maxComputeWorkGroupInvocations"),
         ([comp("shared vec4 s[9999]; void main() { s[0].x = 1; }")], {}, "maxComputeSharedMemorySize"),
         ([comp("void main() { rayQueryEXT q; rayQueryProceedEXT(q); }", "ray_query")], {}, "SPV_KHR_ray_query"),
@@ -120,7 +120,7 @@ def test_what_cannot_run_is_named_before_anything_is_made(faults, gpu, driver):
         ([rb.Source(mesh, "mesh")], {}, "mesh shader"),
         ([SCREEN, CASES / "image_kinds.frag"], {}, "input_attachment"),
         ([indexed], {"counts": {"b": 2}}, "runtimeDescriptorArray")
-        if driver == "lavapipe"
+        if driver != "swiftshader"
         else ([comp("layout(binding=0) buffer B { double d; }; void main() { d *= 2; }")], {}, "shaderFloat64"),
     ]
     faults.calls.clear()

@@ -6,6 +6,7 @@ import time
 import glfw
 import numpy as np
 import pytest
+from faults import interrupted
 from kit import ROOT, SCREEN, glsl, inside, painter, python, refused, solid
 from PIL import ImageGrab
 
@@ -163,3 +164,42 @@ def test_a_screenshot_is_opaque_as_the_screen_is(gpu, display, tmp_path, caplog,
         break
     assert solid(gpu.texture(tmp_path / "a.png").read()) == (255, 0, 0, 255)
     assert ["vsync" in message for message in caplog.messages] == [True]
+
+
+def test_a_swapchain_that_can_only_be_drawn_to(faults, gpu, display):
+    def only_attachments(query, device, surface, able):
+        result = query(device, surface, able)
+        able.supportedUsageFlags = vk.VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT
+        return result
+
+    usages = []
+    faults.intercept["vkGetPhysicalDeviceSurfaceCapabilitiesKHR"] = only_attachments
+    faults.intercept["vkCreateSwapchainKHR"] = lambda f, d, info, *rest: (
+        usages.append(info.imageUsage) or f(d, info, *rest)
+    )
+    window, pipeline = gpu.window(64, 48), painter(gpu, "", QUARTERS)
+    for size in ((64, 48), (100, 30)):
+        glfw.set_window_size(window.handle, *size)
+        draw_until(window, pipeline, lambda: np.array_equal(screen(window, display), quarters(*size)))  # noqa: B023
+    assert set(usages) == {vk.VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT}
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("then", ["draw", "close"])
+def test_ctrl_c_at_each_line_of_a_frame(gpu, display, then):
+    pipeline, seen, window = painter(gpu, "", QUARTERS), set(), gpu.window(16, 16, vsync=False)
+
+    def frames():
+        for _, cmd in zip(range(3), window.frames(), strict=False):
+            with cmd.render(window):
+                cmd.use(pipeline)
+                cmd.draw(3)
+
+    frames()
+    while interrupted(frames, 0, seen, only="reflectbind.gpu.window"):
+        if then == "close":
+            window.close()
+            window = gpu.window(16, 16, vsync=False)
+        frames()
+        assert (window.read()[..., :3] == quarters(16, 16)).all()
+    assert len(seen) > 30

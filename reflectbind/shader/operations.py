@@ -1,0 +1,35 @@
+"""The Vulkan features that instructions need, where a module's capabilities do not tell which."""
+
+from collections.abc import Iterable, Iterator
+
+from reflectbind.shader.module import Module, Words
+from reflectbind.shader.spirv import Op, Storage
+
+_ATOMIC_STORE, _ATOMIC_FLOAT_ADD, _READ_CLOCK = 228, 6035, 5056
+_ATOMICS = {*range(227, 243), _ATOMIC_FLOAT_ADD}
+_IMAGE_STORAGE, _DEVICE_SCOPE = 11, 1
+_PLACES = {Storage.WORKGROUP: "Shared", _IMAGE_STORAGE: "Image"}  # any other is a buffer
+# What can give a pointer: parameters, variables, texel pointers, loads, chains, copies, casts, selections
+_GIVES_POINTERS = {55, 59, 60, 61, 65, 66, 67, 70, 83, 120, 124, 169, 245}
+
+
+def features_of(module: Module, functions: Iterable[int]) -> tuple[str, ...]:
+    """For atomics, by their type and where they act; for the clock, by its scope."""
+    return tuple(sorted({name for function in functions for name in _features(module, module.functions[function])}))
+
+
+def _features(module: Module, body: list[tuple[int, Words]]) -> Iterator[str]:
+    if not any(op in _ATOMICS or op == _READ_CLOCK for op, _ in body):
+        return
+    pointees = dict[int, Words](module.variables)  # (storage class, type)
+    for op, operands in body:
+        if op in _GIVES_POINTERS and module.types.get(operands[0], (0,))[0] == Op.TYPE_POINTER:
+            pointees[operands[1]] = module.types[operands[0]][1]
+        elif op == _READ_CLOCK:
+            yield f"shader{'Device' if module.values[operands[2]][2] == (_DEVICE_SCOPE,) else 'Subgroup'}Clock"
+        elif op in _ATOMICS and (pointee := pointees.get(operands[0 if op == _ATOMIC_STORE else 2])):
+            (kind, parts), place = module.types[pointee[1]], _PLACES.get(pointee[0], "Buffer")
+            if kind == Op.TYPE_FLOAT:
+                yield f"shader{place}Float{parts[0]}{'AtomicAdd' if op == _ATOMIC_FLOAT_ADD else 'Atomics'}"
+            elif kind == Op.TYPE_INT and parts[0] == 64:
+                yield f"shader{place}Int64Atomics"
