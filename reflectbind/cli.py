@@ -12,11 +12,12 @@ from typing import Any
 
 from reflectbind import __version__
 from reflectbind.errors import Error, plain
-from reflectbind.layout.load import load_request
+from reflectbind.layout.load import as_compiled, load_request
 from reflectbind.layout.program import LinkedProgram
-from reflectbind.layout.request import Request, make_request
+from reflectbind.layout.request import make_request
 from reflectbind.report import terminal
 from reflectbind.shader.compiler import TARGETS
+from reflectbind.shader.source import LANGUAGES
 
 
 def run() -> int:
@@ -37,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except BrokenPipeError:  # as in `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return int(arguments.failed)
     except (Error, OSError) as error:
         print(error, file=sys.stderr)
         return 1
@@ -58,26 +59,28 @@ def _inspect(arguments: argparse.Namespace) -> int:
 def _check(arguments: argparse.Namespace) -> int:
     from reflectbind.report import check
 
-    outcome = check.run(arguments.paths, partial(_request, arguments, strict=False))
+    outcome = check.run(arguments.paths, _options(arguments), arguments.ignore, arguments.exclude)
+    arguments.failed = bool(outcome.count("error") or (arguments.strict and outcome.count("warning")))
     if arguments.json:
         _print_json(outcome.to_dict())
     elif arguments.github or os.environ.get("GITHUB_ACTIONS") == "true":
         print(outcome.annotations())
     else:
         terminal.show(outcome)
-    return int(bool(outcome.count("error") or (arguments.strict and outcome.count("warning"))))
+    return int(arguments.failed)
 
 
 def _diff(arguments: argparse.Namespace) -> int:
     from reflectbind.report import diff
 
+    sides = arguments.old, arguments.new
+    saved = [diff.read_saved(Path(side)) if side.lower().endswith(".json") else None for side in sides]
     old, new = (
-        diff.read_saved(Path(side))
-        if side.lower().endswith(".json")
-        else diff.interface(_load(arguments, side, strict=False))
-        for side in (arguments.old, arguments.new)
+        own or diff.interface(_load(arguments, side, strict=False), other)
+        for side, own, other in zip(sides, saved, reversed(saved), strict=True)
     )
     difference = diff.compare(old, new)
+    arguments.failed = difference.breaking
     if arguments.json:
         _print_json(difference.to_dict())
     else:
@@ -89,7 +92,8 @@ def _generate(arguments: argparse.Namespace) -> int:
     from reflectbind.report import generate_c, generate_python
 
     program = _load(arguments, *arguments.files)
-    code = (generate_c if arguments.lang == "c" else generate_python).generate(program)
+    named = as_compiled(program) if all(stage.precompiled for stage in program.shaders) else program
+    code = (generate_c if arguments.lang == "c" else generate_python).generate(named, arguments.prefix)
     if arguments.output is None:
         sys.stdout.write(code)
     elif Path(arguments.output).resolve() in (path.resolve() for path in program.files):
@@ -103,26 +107,20 @@ def _doctor(arguments: argparse.Namespace) -> int:
     from reflectbind.doctor import examine
 
     examination = examine()
+    arguments.failed = not examination.healthy
     terminal.show(examination)
     return int(not examination.healthy)
 
 
-def _request(arguments: argparse.Namespace, files: Sequence[object], strict: bool) -> Request:
-    return make_request(
-        files,
-        defines=dict(arguments.defines),
-        include=arguments.include,
-        constants=dict(arguments.constants),
-        dynamic=arguments.dynamic,
-        counts=dict(arguments.counts),
-        target=arguments.target,
-        entry_point=arguments.entry_points,
-        strict=strict,
-    )
+def _options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those of `load` that were given."""
+    options = {name: dict(getattr(arguments, name)) for name in ("defines", "constants", "counts")}
+    others = {name: getattr(arguments, name) for name in ("include", "dynamic", "target", "language")}
+    return options | {name: value for name, value in others.items() if value} | {"entry_point": arguments.entry_points}
 
 
 def _load(arguments: argparse.Namespace, *files: str, strict: bool = True) -> LinkedProgram:
-    return load_request(_request(arguments, files, strict), {})
+    return load_request(make_request(files, **_options(arguments), strict=strict), {})
 
 
 def _print_json(data: object) -> None:
@@ -176,6 +174,20 @@ def _count(text: str) -> tuple[str | tuple[int, int], int]:
     return _binding(name), int(value)
 
 
+def _code(text: str) -> str:
+    from reflectbind.report.config import unknown_code
+
+    if problem := unknown_code(text):
+        raise argparse.ArgumentTypeError(problem)
+    return text
+
+
+def _identifier(text: str) -> str:
+    if not (text.isascii() and text.isidentifier() and text.strip("_")):
+        raise argparse.ArgumentTypeError(f"{text!r} is not an identifier")
+    return text
+
+
 def _parser() -> argparse.ArgumentParser:
     def repeated(group: Any, flag: str, dest: str, metavar: str, help: str, type: Callable[[str], Any] = str) -> None:
         group.add_argument(flag, dest=dest, metavar=metavar, help=help, type=type, action="append", default=[])
@@ -188,7 +200,8 @@ def _parser() -> argparse.ArgumentParser:
     group = options.add_argument_group("compiling")
     repeated(group, "-D", "defines", "NAME[=VALUE]", "define a macro", _define)
     repeated(group, "-I", "include", "FOLDER", "look for includes here too")
-    group.add_argument("--target", choices=TARGETS, default="vulkan1.2", metavar="ENV", help="default: vulkan1.2")
+    group.add_argument("--target", choices=TARGETS, metavar="ENV", help="default: vulkan1.2")
+    group.add_argument("--language", choices=LANGUAGES, help="default: by the extension, or else glsl")
     group = options.add_argument_group("what a shader cannot say (a binding's NAME may also be SET,BINDING)")
     repeated(group, "--constant", "constants", "NAME=VALUE", "specialize a constant, by name or id", _constant)
     repeated(group, "--dynamic", "dynamic", "NAME", "make a buffer's offset dynamic", _binding)
@@ -206,12 +219,12 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, action: Callable[..., int], parents: list[Any], summary: str, more: str) -> Any:
         description = f"{summary[0].upper()}{summary[1:]}. {more}"
         added = commands.add_parser(name, parents=parents, help=summary, description=description)
-        added.set_defaults(run=action)
+        added.set_defaults(run=action, failed=False)  # a verdict is noted before printing, which may break
         if name in ("inspect", "check", "diff"):
             added.add_argument("--json", action="store_true", help="print JSON instead")
         return added
 
-    stages = {"nargs": "+", "metavar": "FILE", "help": "the stages of one program, as GLSL or SPIR-V"}
+    stages = {"nargs": "+", "metavar": "FILE", "help": "the stages of one program, as GLSL, HLSL, Slang or SPIR-V"}
     inspect = command(
         "inspect", _inspect, [options], "show a program's bindings, blocks, push ranges and inputs",
         "Example: reflectbind inspect model.vert model.frag",
@@ -224,6 +237,8 @@ def _parser() -> argparse.ArgumentParser:
     )  # fmt: skip
     check.add_argument("paths", nargs="+", metavar="PATH", help="shader files, or folders to search")
     check.add_argument("--strict", action="store_true", help="fail on warnings too")
+    repeated(check, "--ignore", "ignore", "CODE", "leave out findings with this code", _code)
+    repeated(check, "--exclude", "exclude", "GLOB", "leave out these files or folders")
     check.add_argument("--github", action="store_true", help="print annotations (the default in GitHub Actions)")
 
     diff = command(
@@ -239,6 +254,7 @@ def _parser() -> argparse.ArgumentParser:
     )  # fmt: skip
     generate.add_argument("files", **stages)
     generate.add_argument("--lang", choices=("c", "python"), required=True, help="C11 and C++, or numpy and typing")
+    generate.add_argument("--prefix", metavar="NAME", type=_identifier, help="start every name with this")
     generate.add_argument("-o", dest="output", metavar="FILE", help="write here, not to standard output")
 
     command(

@@ -79,6 +79,7 @@ def examine() -> Examination:
     """Try everything, going on past failures where that makes sense."""
     result = Examination()
     can_load = result.attempt("compiler", _compiler) & result.attempt("reflector", _reflector)
+    result.attempt("HLSL, Slang", lambda: plain(str(tools.find_slang() or f"optional. {tools.NO_SLANG}")))
     result.attempt("cache", lambda: plain(str(cache.folder())))
     if result.attempt("loader", _loader):
         validation = result.attempt("validation", _validation)

@@ -23,6 +23,24 @@ class ReflectError(Error):
 class LayoutError(Error):
     """Stages or options disagree with one another."""
 
+    # For `check`: whether a stage's input is not fed; the entry points of which one must be chosen
+    is_of_interface = False
+    entry_points: tuple[str, ...] = ()
+
+
+class Advice(str):
+    """A warning about a program, which knows its `code` and the `file` that causes it."""
+
+    code: str
+    file: str
+
+
+def advice(code: str, file: str, text: str) -> Advice:
+    """Make one."""
+    made = Advice(text)
+    made.code, made.file = code, file
+    return made
+
 
 class BindError(Error):
     """A name, value, resource or command does not fit the shader."""

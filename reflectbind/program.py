@@ -13,7 +13,7 @@ from reflectbind.layout.push import PushBlock
 from reflectbind.layout.request import make_request
 from reflectbind.shader.compiler import TargetEnvironment
 from reflectbind.shader.model import Constant, Variable
-from reflectbind.shader.source import Source, StrPath
+from reflectbind.shader.source import Source, SourceLanguage, StrPath
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +60,7 @@ class Program:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What linking found to be legal, but rarely meant."""
-        return self._linked.warnings
+        return tuple(map(str, self._linked.warnings))
 
     def to_dict(self) -> dict[str, Any]:
         """What `reflectbind inspect --json` prints."""
@@ -99,12 +99,16 @@ def load(
     optimize: bool = False,
     target: TargetEnvironment = "vulkan1.2",
     entry_point: Iterable[str] | str = (),
+    language: SourceLanguage | None = None,
 ) -> Program:
     """Compile, reflect and link the stages of one program. Needs no device.
 
-    A stage is a path to GLSL or SPIR-V, or a `Source`. The options carry what a shader cannot say:
+    A stage is a path to GLSL, HLSL, Slang or SPIR-V, or a `Source`; `language` overrides a file's extension.
+    The other options carry what a shader cannot say:
     specialization `constants` by name or id, which buffers are `dynamic`, the `counts` of unbounded
     descriptor arrays, and the `entry_point` (or several) to take from a module that has a choice.
     """
-    request = make_request(stages, defines, include, constants, dynamic, counts, optimize, target, entry_point)
+    request = make_request(
+        stages, defines, include, constants, dynamic, counts, optimize, target, entry_point, language
+    )
     return Program(load_request(request, {}))

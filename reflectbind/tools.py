@@ -10,6 +10,8 @@ from reflectbind.errors import CompileError, plain
 
 BUNDLED = Path(__file__).parent / "_bundled"
 
+NO_SLANG = "HLSL and Slang need slangc, or the `slang` extra: pip install slangpy."
+
 _CROSS_NAMES = {
     "linux": ("libspirv-cross-c-shared.so.0", "libspirv-cross-c-shared.so"),
     "darwin": ("libspirv-cross-c-shared.0.dylib", "libspirv-cross-c-shared.dylib"),
@@ -59,6 +61,17 @@ def find_glslc() -> Path:
     if found is None:
         raise CompileError(f"{problem} {install_hint('glslc')}")
     return found
+
+
+def find_slang() -> Path | None:
+    """slangc where it is installed, or else the compiler's library in the slangpy package, which is not imported."""
+    from importlib.util import find_spec
+
+    if program := find_program("slangc"):
+        return program
+    package = find_spec("slangpy")
+    folders = (package and package.submodule_search_locations) or ()
+    return next((path for folder in folders for path in sorted(Path(folder).glob("*slang-compiler*"))), None)
 
 
 def cross_candidates() -> list[str]:

@@ -45,7 +45,10 @@ class Engine:
 
     def _memory(self, kind, handle):
         size = getattr(vk, f"vkGet{kind}MemoryRequirements")(self.device, handle).size
-        memory = vk.vkAllocateMemory(self.device, vk.VkMemoryAllocateInfo(allocationSize=size), None)
+        properties, coherent = vk.vkGetPhysicalDeviceMemoryProperties(self.physical), 6 * (kind == "Buffer")
+        index = next(i for i in range(32) if properties.memoryTypes[i].propertyFlags & coherent == coherent)
+        info = vk.VkMemoryAllocateInfo(allocationSize=size, memoryTypeIndex=index)
+        memory = vk.vkAllocateMemory(self.device, info, None)
         getattr(vk, f"vkBind{kind}Memory")(self.device, handle, memory, 0)
         self._undo.insert(0, ("vkFreeMemory", memory))
         return memory

@@ -4,6 +4,7 @@
 build a dictionary, which costs more than everything else they do.
 """
 
+from cpython.sequence cimport PySequence_Fast_ITEMS
 from cpython.dict cimport PyDict_Next
 from cpython.object cimport PyObject, PyTypeObject
 from cpython.ref cimport Py_XDECREF, Py_XINCREF
@@ -62,13 +63,26 @@ cdef class BindItems:
     def __setitem__(self, key, value):
         cdef PyObject* keys = <PyObject*>key
         cdef PyObject* values = <PyObject*>value
-        check(self.state)
-        self.state.bind_values(1, &keys, &values)
+        apply(self.state, False, 1, &keys, &values)
 
 
 cdef inline int apply(BindState state, bint pushing, Py_ssize_t count, PyObject** keys, PyObject** values) except -1:
     check(state)
-    return state.push_values(count, keys, values) if pushing else state.bind_values(count, keys, values)
+    if pushing:
+        return state.push_values(count, keys, values)
+    if state.table.regroups:
+        return bind_regrouped(state, count, keys, values)
+    return state.bind_values(count, keys, values)
+
+
+cdef int bind_regrouped(BindState state, Py_ssize_t count, PyObject** keys, PyObject** values) except -1:
+    cdef dict given = {}
+    for index in range(count):
+        given[<object>keys[index]] = <object>values[index]
+    given = state.table.regroup(given)
+    cdef tuple names = tuple(given), resources = tuple(given.values())
+    check(state)
+    return state.bind_values(len(names), PySequence_Fast_ITEMS(names), PySequence_Fast_ITEMS(resources))
 
 
 cdef int apply_dictionary(BindState state, bint pushing, dict given) except -1:

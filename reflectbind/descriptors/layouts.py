@@ -112,7 +112,7 @@ class Layouts:
     def check(self, program: LinkedProgram) -> None:
         """Refuse a program that is over the device's limits."""
         require_counts(program)
-        for name, limit, need in limits.exceeded(
+        for name, limit, need, _, _ in limits.exceeded(
             program, lambda name: max(self._limit(name), self._raised.get(name, 0))
         ):
             raise DeviceError(f"{program.title} needs {need}, but this device allows {limit:,} ({name}).")

@@ -37,6 +37,7 @@ from reflectbind.layout.bindings import (
     views_of,
 )
 from reflectbind.layout.blocks import Members
+from reflectbind.layout.groups import Groups
 from reflectbind.layout.interface import RAY_TRACING
 from reflectbind.layout.names import Key, Names, complaint, synonyms
 from reflectbind.layout.packing import unpack
@@ -93,6 +94,8 @@ class ProgramTable(Table):
         updates = [(stage_flags(u.stages), *u[1:]) for u in push_updates(push_ranges(program.push_constants))]
         point = _bind_point(program)
         super().__init__(self.pipeline_layout, point, tuple(states), tuple(slots), fields, updates, resources.addresses)
+        self._groups = Groups(program)
+        self.regroups = self._groups.exist
 
     def _slot(self, binding: Binding, first_offset: int) -> Slot:
         place = binding.set, binding.binding
@@ -111,6 +114,15 @@ class ProgramTable(Table):
             binding = slot.binding
             self._plans[slot.id, key] = Plan(binding.name or label(binding), members_for(binding, key))
         return self._plans[slot.id, key]
+
+    def regroup(self, given: dict[Any, Any]) -> dict[Any, Any]:
+        """What to bind for loose uniforms and parameter blocks."""
+
+        def current(key: Key) -> dict[str, Any]:
+            value = self.slots[key].value
+            return dict(thaw(value)) if isinstance(value, Snapshot) else {}
+
+        return self._groups.regrouped(given, current)
 
     def excuse_binding(self, key: Key) -> None:
         """Refuse a name that is not a slot's, unless it is to be put up with."""
@@ -193,7 +205,7 @@ class ProgramTable(Table):
         if isinstance(value, Snapshot):
             value = self._carried(binding, value, plan.members)
         gone = self.ignored - {member.name for member in plan.members}
-        values = {name: part for name, part in value.items() if name not in gone}
+        values = plan.authored({name: part for name, part in value.items() if name not in gone})
         length = plan.length_given(values)
         packing = Packing(self.addresses, length)
         data = np.zeros(max(plan.size_for(length), 0 if plan.tail else binding.size), np.uint8)

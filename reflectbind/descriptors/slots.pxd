@@ -89,7 +89,7 @@ cdef class Table:
     cdef readonly dict slots, fields
     cdef readonly tuple sets, all_slots, all_fields
     cdef readonly AddressBook addresses
-    cdef public bint tolerant
+    cdef public bint tolerant, regroups
     cdef object owner
     cdef tuple compatibility
     cdef Handle layout

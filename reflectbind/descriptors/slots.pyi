@@ -83,6 +83,7 @@ class Table:
     all_fields: tuple[PushField, ...]
     addresses: AddressBook | None
     tolerant: bool
+    regroups: bool
     def forget_lists(self) -> int: ...
     def __init__(
         self,

@@ -14,6 +14,7 @@ from reflectbind.layout.plan cimport Packing, new_packing
 
 from reflectbind.descriptors.slots import ABSENT
 from reflectbind.errors import BindError
+from reflectbind.layout.spellings import unwrapped
 
 cdef enum:
     SMALL_PUSH = 256
@@ -234,6 +235,7 @@ cdef class BindState:
     cdef Snapshot pack(self, Slot slot, dict values):
         """A dictionary in frame memory, or None if there is something for the table to say about it."""
         cdef Table table = self.table
+        values = slot.plan.authored(values)
         cdef Py_ssize_t length = slot.plan.length_given(values), size = max(slot.size, slot.plan.size_for(length))
         if slot.plan.tail is not None and (not length or size > slot.largest):
             return None
@@ -334,7 +336,7 @@ cdef class BindState:
         if field.fields is not None:
             memset(block + field.offset, 0, field.size)
         try:
-            packing.store_member(field, block, value)
+            packing.store_member(field, block, unwrapped(field.member, value) if field.member.spelling else value)
         except BindError:
             if strict:
                 raise

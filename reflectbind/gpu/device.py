@@ -43,7 +43,7 @@ from reflectbind.layout.names import Key
 from reflectbind.layout.values import Array
 from reflectbind.program import Program, load
 from reflectbind.shader.compiler import TargetEnvironment
-from reflectbind.shader.source import Source, StrPath
+from reflectbind.shader.source import Source, SourceLanguage, StrPath
 from reflectbind.signatures import Default, default, names_its_options, shows_signature, usual
 
 Attributes = Mapping[Any, ArrayLike | Buffer | TypedBuffer | Attribute] | Array
@@ -133,6 +133,7 @@ class Device:
         optimize: bool = False,
         target: TargetEnvironment = "vulkan1.2",
         entry_point: Iterable[str] | str = (),
+        language: SourceLanguage | None = None,
     ) -> Pipeline:
         """A graphics or compute pipeline, from a Program or from stages.
 

@@ -6,16 +6,18 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 
-from reflectbind.errors import BindError, LayoutError, plural, whole_number
+from reflectbind.errors import Advice, BindError, LayoutError, advice, plural, whole_number
 from reflectbind.layout.blocks import (
     Members,
+    agree,
     clash,
+    difference,
     has_name,
     merge_members,
     minimum_size,
     runtime_array,
-    same_bytes,
     spelled,
+    starts,
 )
 from reflectbind.layout.names import Key
 from reflectbind.shader.model import Declaration, Member, Stage, block_size
@@ -39,6 +41,17 @@ _COMBINABLE = {"sampler", "sampled_image", "combined_image_sampler"}
 
 
 @dataclass(frozen=True)
+class ImageDemand:
+    """What a binding takes as an image or a texel buffer."""
+
+    kind: str
+    sampled: str
+    format: str | None
+    shadow: bool
+    multisampled: bool
+
+
+@dataclass(frozen=True)
 class Binding:
     """Everything the stages of a program say about one (set, binding)."""
 
@@ -55,12 +68,22 @@ class Binding:
     members: tuple[Member, ...]
     _declarations: tuple[Declaration, ...] = field(repr=False)
 
+    @property
+    def image(self) -> ImageDemand | None:
+        """None for a block or a sampler."""
+        for each in sorted(self._declarations, key=lambda declaration: not declaration.used):
+            if image := each.image:
+                sampled = {"f": "float", "i": "int", "u": "uint"}[image.sampled]
+                return ImageDemand(image.kind, sampled, image.format, image.shadow, image.multisampled)
+        return None
+
     @cached_property
     def _views(self) -> dict[Members, list[Declaration]]:
-        merged = set(self.members)
+        merged, by_name = set(self.members), {member.name: member for member in self.members}
         views: dict[Members, list[Declaration]] = {self.members: []}
         for declaration in self._declarations:
-            fits = merged.issuperset(declaration.members)
+            rest = (member for member in declaration.members if member not in merged)
+            fits = all(m.members and m.name in by_name and starts(by_name[m.name], m) for m in rest)
             views.setdefault(self.members if fits else declaration.members, []).append(declaration)
         return views
 
@@ -123,7 +146,7 @@ def spellings(binding: Binding) -> tuple[Key, ...]:
 def members_for(binding: Binding, key: object) -> tuple[Member, ...]:
     """The block as seen under a name: aliases of one binding may lay it out differently."""
     for members, declarations in views_of(binding).items():
-        if any(key in (declaration.name, declaration.block_name) for declaration in declarations):
+        if any(key in (declaration.name, declaration.block_name, *declaration.aliases) for declaration in declarations):
             return members
     return binding.members
 
@@ -148,7 +171,7 @@ def pool_sizes(bindings: Iterable[Binding]) -> dict[str, int]:
     return sizes
 
 
-def merge_bindings(stages: Sequence[Stage], warnings: list[str]) -> list[Binding]:
+def merge_bindings(stages: Sequence[Stage], warnings: list[Advice]) -> list[Binding]:
     """One Binding per (set, binding), in order."""
     groups: dict[tuple[int, int], list[tuple[Stage, Declaration]]] = {}
     for stage in stages:
@@ -178,7 +201,7 @@ def _count(declaration: Declaration) -> int | None:
     return None if None in declaration.array else math.prod(length or 0 for length in declaration.array)
 
 
-def _merge(group: list[tuple[Stage, Declaration]], warnings: list[str]) -> Binding:
+def _merge(group: list[tuple[Stage, Declaration]], warnings: list[Advice]) -> Binding:
     declarations = tuple(declaration for _, declaration in group)
     first = declarations[0]
     distinct = {(stage.stage, d.type, d.block_name, d.members, d.image): (stage, d) for stage, d in reversed(group)}
@@ -190,6 +213,7 @@ def _merge(group: list[tuple[Stage, Declaration]], warnings: list[str]) -> Bindi
     accesses = {d.access for d in declarations if d.used} or {d.access for d in declarations}
     names = [d.name for d in sorted(declarations, key=lambda d: d.type == "sampler")]
     names = list(dict.fromkeys(filter(None, names + [d.block_name for d in declarations])))
+    names += [name for name in dict.fromkeys(a for d in declarations for a in d.aliases) if name not in names]
     members = merge_members([declaration.members for declaration in declarations])
     return Binding(
         set=first.set,
@@ -207,7 +231,7 @@ def _merge(group: list[tuple[Stage, Declaration]], warnings: list[str]) -> Bindi
     )
 
 
-def _compare(one: tuple[Stage, Declaration], other: tuple[Stage, Declaration], warnings: list[str]) -> None:
+def _compare(one: tuple[Stage, Declaration], other: tuple[Stage, Declaration], warnings: list[Advice]) -> None:
     (stage_a, a), (stage_b, b) = one, other
     place = f"set {a.set}, binding {a.binding}"
     side_a, side_b = (f"'{d.name or d.block_name or '(unnamed)'}' in {stage.file}" for stage, d in (one, other))
@@ -227,13 +251,15 @@ def _compare(one: tuple[Stage, Declaration], other: tuple[Stage, Declaration], w
         )
     theirs = {member.name: member for member in b.members}
     for mine in a.members:
-        if mine.name in theirs and has_name(mine) and not same_bytes(mine, theirs[mine.name]):
+        if mine.name in theirs and has_name(mine) and not agree(mine, theirs[mine.name]):
+            ours, its = map(spelled, difference(mine, theirs[mine.name]))
             raise LayoutError(
-                f"Conflict at {place}: {side_a} has {spelled(mine)}, but {side_b} has {spelled(theirs[mine.name])}. "
+                f"Conflict at {place}: {side_a} has {ours}, but {side_b} has {its}. "
                 "Declare the block once, in an include."
             )
     if pair := clash(a.members, b.members):
-        warnings.append(
+        text = (
             f"{side_a} and {side_b} are one buffer ({place}) laid out in two ways: "
             f"{spelled(pair[0])} shares bytes with {spelled(pair[1])}."
         )
+        warnings.append(advice("layout-mismatch", stage_b.file, text))

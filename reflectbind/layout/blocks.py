@@ -1,6 +1,7 @@
 """Comparing and measuring the byte layout of blocks."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from reflectbind.shader.model import Member, block_size, brackets, extent
 
@@ -45,7 +46,7 @@ def is_empty(members: Members, size: int) -> bool:
 
 def spelled(member: Member) -> str:
     """A member as messages show it."""
-    major = "row_major " if member.row_major else ""
+    major = "row_major " if member.by_rows else ""
     stride = f", stride {member.array_strides[0]}" if member.array else ""
     return f"{major}{member.type} {member.name}{brackets(member.array)} at offset {member.offset}{stride}"
 
@@ -60,11 +61,42 @@ def same_bytes(a: Member, b: Member) -> bool:
     lengths_agree = a.array[1:] == b.array[1:] and (a.array == b.array or None in a.array + b.array)
     return (
         (a.offset, a.scalar, a.shape, a.array_strides) == (b.offset, b.scalar, b.shape, b.array_strides)
-        and (a.matrix_stride, a.row_major) == (b.matrix_stride, b.row_major)
+        and (a.matrix_stride, a.by_rows) == (b.matrix_stride, b.by_rows)
         and lengths_agree
         and disagreement(a.members, b.members) is None
         and len(a.members) == len(b.members)
     )
+
+
+def starts(whole: Member, part: Member) -> bool:
+    """Whether `part` has the same bytes as `whole`, though its structs may leave out their last members."""
+    if not (whole.members and part.members):
+        return same_bytes(whole, part)
+    by_name = {member.name: member for member in whole.members if has_name(member)}
+    pairs = ((by_name.get(b.name, a), b) for a, b in zip(whole.members, part.members, strict=False))
+    return same_bytes(replace(whole, members=()), replace(part, members=())) and (
+        len(whole.members) >= len(part.members) and all(starts(a, b) for a, b in pairs)
+    )
+
+
+def agree(a: Member, b: Member) -> bool:
+    """Whether one buffer can serve both."""
+    return same_bytes(a, b) or starts(a, b) or starts(b, a)
+
+
+def difference(a: Member, b: Member) -> tuple[Member, Member]:
+    """The innermost members in which two differ, named by their paths."""
+    if a.members and same_bytes(replace(a, members=()), replace(b, members=())):
+        by_name = {member.name: member for member in b.members}
+        for mine, theirs in zip(a.members, b.members, strict=False):
+            theirs = by_name.get(mine.name, theirs)
+            if not agree(mine, theirs):
+                inner = difference(mine, theirs)
+                return (
+                    replace(inner[0], name=f"{a.name}.{inner[0].name}"),
+                    replace(inner[1], name=f"{b.name}.{inner[1].name}"),
+                )
+    return a, b
 
 
 def disagreement(wanted: Members, given: Members) -> tuple[Member, Member | None] | None:
@@ -87,7 +119,7 @@ def clash(first: Members, second: Members) -> tuple[Member, Member] | None:
     """Two members that share bytes without agreeing on them."""
     known = set(first)
     pairs = ((a, b) for b in second if b not in known for a in first)
-    return next(((a, b) for a, b in pairs if overlap(a, b) and not same_bytes(a, b)), None)
+    return next(((a, b) for a, b in pairs if overlap(a, b) and not agree(a, b)), None)
 
 
 def merge_members(views: Sequence[Members]) -> Members:
@@ -96,6 +128,9 @@ def merge_members(views: Sequence[Members]) -> Members:
     merged = {member.name: member for member in ordered[0]}
     for view in ordered[1:]:
         for member in view:
-            if member.name not in merged and not any(overlap(member, other) for other in merged.values()):
+            known = merged.get(member.name)
+            if (known is None and not any(overlap(member, other) for other in merged.values())) or (
+                known is not None and starts(member, known) and not starts(known, member)
+            ):
                 merged[member.name] = member
     return tuple(merged.values())

@@ -1,9 +1,10 @@
 """How stages connect: which may go together, and whether each feeds the next."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
-from reflectbind.errors import LayoutError
+from reflectbind.errors import Advice, LayoutError, advice
 from reflectbind.shader.members import column_count, locations_per_column
 from reflectbind.shader.model import STAGES, Stage, Variable
 
@@ -29,7 +30,7 @@ def can_link(stages: Sequence[str]) -> bool:
     return len(set(single)) == len(single) and any(set(stages) <= family for family in _FAMILIES)
 
 
-def connect(stages: Sequence[Stage], warnings: list[str]) -> tuple[Stage, ...]:
+def connect(stages: Sequence[Stage], target: str, warnings: list[Advice]) -> tuple[Stage, ...]:
     """The stages in pipeline order, once every input is known to have its output."""
     if not can_link([stage.stage for stage in stages]):
         listed = ", ".join(f"{stage.file} ({stage.stage})" for stage in stages)
@@ -37,23 +38,34 @@ def connect(stages: Sequence[Stage], warnings: list[str]) -> tuple[Stage, ...]:
             f"These cannot be one program: {listed}. A program has one shader per stage, and compute stands alone."
         )
     ordered = sorted(stages, key=lambda stage: list(STAGES).index(stage.stage))
-    for before, after in pairwise(ordered):
+    for index, (before, after) in enumerate(pairwise(list(ordered)), 1):
         if after.stage in _FEEDS.get(before.stage, ()):
             outputs = _by_location(before.outputs)
             for place, wanted in _by_location(after.inputs).items():
-                _match(before, outputs.get(place), after, wanted, warnings)
+                given = outputs.get(place)
+                if problem := _mismatch(before, given, wanted, target):
+                    error = LayoutError(f"{_reads(after, wanted)}, but {problem}")
+                    error.is_of_interface = True
+                    raise error
+                assert given is not None
+                if given.shape != wanted.shape:
+                    ordered[index] = replace(after, features=(*after.features, "maintenance4"))
+                if wanted.used and not given.used:
+                    text = f"{_reads(after, wanted)}, but {before.file} never assigns '{given.name}'."
+                    warnings.append(advice("unassigned-output", before.file, text))
             _warn_of_swaps(before, after, warnings)
     return tuple(ordered)
 
 
-def _warn_of_swaps(before: Stage, after: Stage, warnings: list[str]) -> None:
+def _warn_of_swaps(before: Stage, after: Stage, warnings: list[Advice]) -> None:
     locations = {output.name: output.location for output in before.outputs if output.name}
     for wanted in after.inputs:
         if locations.get(wanted.name, wanted.location) != wanted.location:
-            warnings.append(
+            text = (
                 f"'{wanted.name}' is at location {locations[wanted.name]} in {before.file}, but at {wanted.location} "
                 f"in {after.file}. Vulkan connects stages by location, not by name."
             )
+            warnings.append(advice("location-mismatch", after.file, text))
 
 
 def _by_location(variables: Sequence[Variable]) -> dict[tuple[int, int], Variable]:
@@ -64,13 +76,18 @@ def _by_location(variables: Sequence[Variable]) -> dict[tuple[int, int], Variabl
     }
 
 
-def _match(before: Stage, given: Variable | None, after: Stage, wanted: Variable, warnings: list[str]) -> None:
-    reads = f"{after.file} takes {wanted.type} '{wanted.name}' at location {wanted.location}"
+def _reads(stage: Stage, wanted: Variable) -> str:
+    return f"{stage.file} takes {wanted.type} '{wanted.name}' at location {wanted.location}"
+
+
+def _mismatch(before: Stage, given: Variable | None, wanted: Variable, target: str) -> str | None:
     if given is None:
-        raise LayoutError(f"{reads}, but {before.file} has no output there. Add the output, or remove the input.")
-    if (given.scalar, given.shape) != (wanted.scalar, wanted.shape):
-        raise LayoutError(f"{reads}, but {before.file} writes {given.type} '{given.name}' there. Make the types equal.")
+        return f"{before.file} has no output there. Add the output, or remove the input."
+    is_narrower = given.scalar == wanted.scalar and len(given.shape) == 1 and wanted.shape < given.shape
+    is_narrower &= len(wanted.shape) < 2
+    if (given.scalar, given.shape) != (wanted.scalar, wanted.shape) and not (is_narrower and target >= "vulkan1.3"):
+        otherwise = ", or use the target vulkan1.3, which allows a narrower input" * is_narrower
+        return f"{before.file} writes {given.type} '{given.name}' there. Make the types equal{otherwise}."
     if given.per_patch != wanted.per_patch:
-        raise LayoutError(f"{reads}, but only one of it and '{given.name}' in {before.file} is declared `patch`.")
-    if wanted.used and not given.used:
-        warnings.append(f"{reads}, but {before.file} never assigns '{given.name}'.")
+        return f"only one of it and '{given.name}' in {before.file} is declared `patch`."
+    return None

@@ -1,13 +1,15 @@
 """What a program asks of a device, under the names of VkPhysicalDeviceLimits."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from reflectbind.layout.bindings import label, pool_sizes, range_limit
 from reflectbind.layout.program import LinkedProgram, set_count
 from reflectbind.layout.push import push_ranges
 from reflectbind.shader.members import column_count, locations_per_column
-from reflectbind.shader.model import Stage, Variable
+from reflectbind.shader.model import Stage, Variable, block_size
 
 _COUNTED = {
     "Samplers": ("sampler", "combined_image_sampler"),
@@ -42,31 +44,54 @@ GUARANTEED = {
 }
 
 
-def exceeded(program: LinkedProgram, limit: Callable[[str], int]) -> Iterator[tuple[str, int, str]]:
-    """Each limit that the program is over: its name, its value, and what the program needs."""
-    for name, amount, what in _demands(program):
+class Excess(NamedTuple):
+    """A limit that a program is over, what it needs, and the file that asks for most of that."""
+
+    name: str
+    limit: int
+    need: str
+    amount: int
+    file: str
+
+
+def exceeded(program: LinkedProgram, limit: Callable[[str], int]) -> Iterator[Excess]:
+    """Each limit that the program is over."""
+    for stage, name, amount, what in _demands(program):
         if amount > limit(name):
-            yield name, limit(name), what.format(f"{amount:,}")
+            yield Excess(name, limit(name), what.format(f"{amount:,}"), amount, stage.file)
 
 
-def _demands(program: LinkedProgram) -> Iterator[tuple[str, int, str]]:
-    yield "maxBoundDescriptorSets", set_count(program), "{} descriptor sets"
+def _demands(program: LinkedProgram) -> Iterator[tuple[Stage, str, int, str]]:
+    stages, bindings = program.shaders, list(program.bindings.values())
+    last_set = max(stages, key=lambda stage: max((d.set for d in stage.declarations), default=-1))
+    yield last_set, "maxBoundDescriptorSets", set_count(program), "{} descriptor sets"
     push_end = max((r.offset + r.size for r in push_ranges(program.push_constants)), default=0)
-    yield "maxPushConstantsSize", push_end, "{} bytes of push constants"
-    bindings = list(program.bindings.values())
+    pusher = max(stages, key=lambda stage: block_size(stage.push_block.members) if stage.push_block else 0)
+    yield pusher, "maxPushConstantsSize", push_end, "{} bytes of push constants"
     for binding in bindings:
-        yield range_limit(binding), binding.size, "{} bytes in " + label(binding).replace("{", "{{").replace("}", "}}")
-    for stage in program.shaders:
-        sizes = pool_sizes(binding for binding in bindings if stage.stage in binding.stages)
+        what = "{} bytes in " + label(binding).replace("{", "{{").replace("}", "}}")
+        yield next(stage for stage in stages if stage.stage in binding.stages), range_limit(binding), binding.size, what
+    sizes = [pool_sizes(binding for binding in bindings if stage.stage in binding.stages) for stage in stages]
+    for stage, own in zip(stages, sizes, strict=True):
+        where = f"in the {stage.stage} stage"
         for kind, types in _COUNTED.items():
-            count = sum(sizes.get(type, 0) for type in types)
-            yield f"maxPerStageDescriptor{kind}", count, f"{{}} such descriptors in the {stage.stage} stage"
-        count = sum(sizes.values()) - sizes.get("sampler", 0)
-        yield "maxPerStageResources", count, f"{{}} resources in the {stage.stage} stage"
-        yield from _stage_demands(stage)
-    sizes = pool_sizes(bindings)
+            yield stage, f"maxPerStageDescriptor{kind}", _count(own, types), f"{{}} {_in_words(kind)} {where}"
+        yield stage, "maxPerStageResources", sum(own.values()) - own.get("sampler", 0), f"{{}} resources {where}"
+        yield from ((stage, *demand) for demand in _stage_demands(stage))
+    total = pool_sizes(bindings)
     for kind, types in (_COUNTED | _DYNAMIC).items():
-        yield f"maxDescriptorSet{kind}", sum(sizes.get(type, 0) for type in types), "{} such descriptors"
+        counts = [_count(own, types) for own in sizes]
+        what = f"{{}} {_in_words(kind)} in all"
+        yield stages[counts.index(max(counts))], f"maxDescriptorSet{kind}", _count(total, types), what
+
+
+def _count(sizes: dict[str, int], types: tuple[str, ...]) -> int:
+    return sum(sizes.get(type, 0) for type in types)
+
+
+def _in_words(kind: str) -> str:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", kind).lower()
+    return f"dynamic {words.removesuffix(' dynamic')}" if kind in _DYNAMIC else words
 
 
 def _stage_demands(stage: Stage) -> Iterator[tuple[str, int, str]]:

@@ -1,17 +1,21 @@
 """From files and options to a Program."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from reflectbind.errors import CompileError, Error, LayoutError, columns, did_you_mean, plain
 from reflectbind.layout.interface import can_link
 from reflectbind.layout.program import LinkedProgram, link
+from reflectbind.layout.push import room_needed
 from reflectbind.layout.request import Request
 from reflectbind.shader import compiler
+from reflectbind.shader.model import Stage
 from reflectbind.shader.module import EntryPoint, Module
+from reflectbind.shader.patches import with_push_block_moved
 from reflectbind.shader.reflect import constant_ids, parse, reflect
-from reflectbind.shader.source import EXTENSIONS, SPIRV_MAGIC, Source, decode, read_file, stage_of, tidy
+from reflectbind.shader.source import EXTENSIONS, SPIRV_MAGIC, Source, decode, language_of, read_file, stage_of, tidy
 from reflectbind.shader.unit import Unit, gather
 
 Files = dict[Path, bytes | None]
@@ -22,6 +26,7 @@ class _Compiled(NamedTuple):
     module: Module
     code: bytes
     precompiled: bool
+    stage: str | None = None  # which the file's name or its Source says
 
 
 def load_request(request: Request, files: Files) -> LinkedProgram:
@@ -49,7 +54,7 @@ def load_all(requests: Sequence[Request], files: Sequence[Files]) -> list[Linked
             return _Compiled(item[0], module, module.code, precompiled=True)
         code, runnable = reflected[id(item)], executed[id(item)]
         assert isinstance(item, Unit) and isinstance(code, bytes) and isinstance(runnable, bytes)
-        return _Compiled(item.name, parse(code, item.name), runnable, precompiled=False)
+        return _Compiled(item.name, parse(code, item.name), runnable, False, item.stage)
 
     results: list[LinkedProgram | Error] = []
     for request, items, seen in zip(requests, inputs, files, strict=True):
@@ -63,19 +68,29 @@ def load_all(requests: Sequence[Request], files: Sequence[Files]) -> list[Linked
     return results
 
 
+def as_compiled(program: LinkedProgram) -> LinkedProgram:
+    """The program with the names and shapes that its SPIR-V has, whatever its language."""
+    if not any(stage.compiled for stage in program.shaders):
+        return program
+    request = replace(program.request, strict=False)
+    return link([stage.compiled or stage for stage in program.shaders], request, program.files)
+
+
 def _attempt_read(stage: Path | Source, request: Request, files: Files) -> Unit | tuple[str, bytes] | Error:
     folder = Path() if request.folder == Path.cwd() else request.folder
     include = tuple(folder / path for path in request.include)
     try:
         if isinstance(stage, Source):
             name = EXTENSIONS.get(stage.stage or "", stage.stage)
-            return gather(f"<{name or 'source'}>", tidy(stage.text), name, folder, include, files)
+            unit = Unit(f"<{name or 'source'}>", stage.language or request.language or "glsl", stage=name)
+            return gather(unit, tidy(stage.text), folder / unit.name, include, files, request.entry_points)
         path, name = folder / stage, plain(str(stage))
         files[path.absolute()] = None
         files[path.absolute()] = data = read_file(path)
         if data[:4] in SPIRV_MAGIC or path.suffix.lower() == ".spv":
             return name, data
-        return gather(name, decode(data, name), stage_of(path), path.parent, include, files)
+        unit = Unit(name, request.language or language_of(path), stage=stage_of(path))
+        return gather(unit, decode(data, name), path, include, files, request.entry_points)
     except Error as error:
         return error
 
@@ -94,21 +109,27 @@ def _link(compiled: list[_Compiled], request: Request, files: Files) -> LinkedPr
             hint = did_you_mean(name, offered)
             raise LayoutError(f"There is no entry point {name!r}.{hint} The choices are: {', '.join(offered)}.")
 
-    stages = []
+    stages: list[Stage] = []
     for item, ids in zip(compiled, known, strict=True):
         choices = {id: value for name, id in ids for key, value in request.constants.items() if key in (name, id)}
         for entry in _entry_points(item, request.entry_points):
-            stages.append(reflect(item.module, entry, item.file, choices, item.code, item.precompiled))
+            stage = reflect(item.module, entry, item.file, choices, item.code, item.precompiled)
+            if not item.precompiled and (distance := room_needed(stage, stages)):
+                reflected, code = (with_push_block_moved(c, entry, distance) for c in (item.module.code, item.code))
+                stage = reflect(parse(reflected, item.file), entry, item.file, choices, code, False)
+            stages.append(stage)
     return link(stages, request, files)
 
 
 def _entry_points(item: _Compiled, wanted: tuple[str, ...]) -> list[EntryPoint]:
     """The ones asked for, else all of them, provided they make one program."""
-    entries = item.module.entry_points
+    entries = [entry for entry in item.module.entry_points if entry.stage == item.stage] or item.module.entry_points
     chosen = [entry for entry in entries if entry.name in wanted] or entries
     if len(chosen) > 64 or not can_link([entry.stage for entry in chosen]):
         listed = columns((entry.name, entry.stage) for entry in entries[:64])
-        raise LayoutError(
+        error = LayoutError(
             f"{item.file} has several entry points. Choose with entry_point=..., or --entry-point:{listed}"
         )
+        error.entry_points = () if item.precompiled else tuple(entry.name for entry in chosen)
+        raise error
     return chosen

@@ -117,9 +117,9 @@ def _start_problem(member: Member, origin: Origin, field: _Field) -> str | None:
         return f" starts inside the array's field {field.name}"
     if len(member.shape) == 2:
         rows, columns = member.shape
-        if not member.row_major and _is_transposed(field.shape, rows, columns):
+        if not member.by_rows and _is_transposed(field.shape, rows, columns):
             return " is stored column by column and numpy's matrices row by row, so they arrive transposed"
-        if member.row_major and rows != columns and field.shape[-2:] == (columns, rows):
+        if member.by_rows and rows != columns and field.shape[-2:] == (columns, rows):
             return f" takes matrices of shape {member.shape}"
     return None
 

@@ -12,6 +12,7 @@ import numpy as np
 from reflectbind.errors import BindError
 from reflectbind.layout.blocks import Members, length_in
 from reflectbind.layout.plan import Packing, Plan
+from reflectbind.layout.spellings import Respelt
 from reflectbind.layout.values import Array
 from reflectbind.shader.model import Member, component_strides
 
@@ -49,7 +50,11 @@ def pack(plan: Plan, values: Mapping[str, object]) -> Array:
 def unpack(members: Members, data: Array) -> dict[str, Any]:
     """The inverse of packing: numbers as arrays, a struct as a dictionary, structs as a structured array."""
     length = length_in(members, len(data))
-    return {member.name: _read(member, _Place().of(member, length), data) for member in members}
+    return _by_name(members, {member.name: _read(member, _Place().of(member, length), data) for member in members})
+
+
+def _by_name(members: Members, values: dict[str, Any]) -> dict[str, Any]:
+    return Respelt(members, values) if any(member.spelling for member in members) else values
 
 
 def carry(old: Members, source: Array, new: Members, target: Array) -> None:
@@ -77,7 +82,7 @@ def _read(member: Member, place: _Place, data: Array) -> Any:
         return place.view(data, member).copy()[()]
     parts = {inner.name: _read(inner, place.of(inner, 0), data) for inner in member.members}
     if not place.shape:
-        return parts
+        return _by_name(member.members, parts)
     axes = len(place.shape)
     result = np.zeros(place.shape, [(name, part.dtype, part.shape[axes:]) for name, part in parts.items()])
     for name, part in parts.items():

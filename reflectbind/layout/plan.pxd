@@ -28,7 +28,9 @@ cdef class Plan(Field):
     cdef readonly tuple members
     cdef readonly Field tail
     cdef Py_ssize_t tail_end
+    cdef bint has_spellings
 
+    cpdef dict authored(self, dict values)
     cpdef Py_ssize_t length_given(self, object values) except -1
     cpdef Py_ssize_t size_for(self, Py_ssize_t length) except -1
     cdef Py_ssize_t end_of(self, Field field, Py_ssize_t length) noexcept

@@ -1,5 +1,5 @@
 from collections.abc import Mapping
-from typing import final
+from typing import Any, final
 
 from reflectbind.layout.addresses import AddressBook
 from reflectbind.layout.blocks import Members
@@ -18,6 +18,7 @@ class Plan(Field):
     members: Members
     tail: Field | None
     def __init__(self, name: str, members: Members) -> None: ...
+    def authored(self, values: dict[str, Any]) -> dict[str, Any]: ...
     def length_given(self, values: Mapping[str, object]) -> int: ...
     def size_for(self, length: int) -> int: ...
 

@@ -17,6 +17,7 @@ from reflectbind.layout.numbers cimport copy_scalar, put_float, put_integer, put
 from reflectbind.errors import BindError
 from reflectbind.layout import values as rules
 from reflectbind.layout.blocks import runtime_array
+from reflectbind.layout.spellings import respelt
 from reflectbind.shader.model import block_size, component_strides, extent
 
 numpy.import_array()
@@ -62,10 +63,15 @@ cdef class Plan(Field):
         self.path, self.members = name, members
         self.fields = {member.name: Field(member, name) for member in members}
         self.size = max([block_size(members)] + [member.offset + extent(member) for member in members])
+        self.has_spellings = any([member.spelling is not None for member in members])
         tail = runtime_array(members)
         if tail is not None:
             self.tail = self.fields[tail.name] = Field(tail, name)
             self.tail.open_ended, self.tail_end = True, tail.offset + extent(tail, 1)
+
+    cpdef dict authored(self, dict values):
+        """The values under the names of `members`, if they may be under a compiler's."""
+        return respelt(self.members, values) if self.has_spellings else values
 
     cpdef Py_ssize_t length_given(self, object values) except -1:
         """How many elements these values give the runtime array."""

@@ -3,12 +3,21 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from reflectbind.errors import LayoutError, UnknownNameError
-from reflectbind.layout.bindings import Binding, label, merge_bindings, spellings, summary, with_options
+from reflectbind.errors import Advice, LayoutError, UnknownNameError
+from reflectbind.layout.bindings import (
+    Binding,
+    ImageDemand,
+    declarations_of,
+    label,
+    merge_bindings,
+    spellings,
+    summary,
+    with_options,
+)
 from reflectbind.layout.interface import connect
 from reflectbind.layout.names import Key, Names
 from reflectbind.layout.push import PushBlock, PushMember, push_blocks, push_members
@@ -27,7 +36,7 @@ class LinkedProgram:
     outputs: tuple[Variable, ...]
     constants: tuple[Constant, ...]
     workgroup_size: tuple[int, ...] | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Advice, ...]
     title: str
     shaders: tuple[Stage, ...]
     push_members: Names[PushMember]
@@ -40,7 +49,7 @@ class LinkedProgram:
             "schema": 1,
             "stages": [_pick(stage, "stage file entry_point") for stage in self.shaders],
             "bindings": [
-                _pick(binding, "set binding name names type count stages used access size members")
+                _pick(binding, "set binding name names type count stages used access size members image")
                 for binding in self.bindings.values()
             ],
             "push_constants": [_pick(block, "name stages offset size members") for block in self.push_constants],
@@ -48,7 +57,7 @@ class LinkedProgram:
             "outputs": [_pick(variable, "location name type") for variable in self.outputs],
             "constants": [_pick(constant, "id name type value") for constant in self.constants],
             "workgroup_size": _jsonable(self.workgroup_size),
-            "warnings": list(self.warnings),
+            "warnings": list(map(str, self.warnings)),
         }
 
 
@@ -82,11 +91,11 @@ def require_counts(program: LinkedProgram) -> None:
 
 def link(stages: Sequence[Stage], request: Request, files: Mapping[Path, bytes | None]) -> LinkedProgram:
     """Merge stages, and apply the request's `dynamic` and `counts`."""
-    warnings: list[str] = []
-    ordered = connect(stages, warnings)
+    warnings: list[Advice] = []
+    ordered = connect(stages, request.target, warnings)
     title = " + ".join(dict.fromkeys(os.path.basename(stage.file) for stage in ordered))
     pushed = push_members(title, ordered, warnings)
-    declared = _named(title, merge_bindings(ordered, warnings), pushed)
+    declared = _named(title, _without_taken_aliases(merge_bindings(ordered, warnings)), pushed)
     try:
         dynamic = [declared[key] for key in request.dynamic if request.strict or key in declared]
         counts = {id(declared[key]): n for key, n in request.counts.items() if request.strict or key in declared}
@@ -111,6 +120,16 @@ def link(stages: Sequence[Stage], request: Request, files: Mapping[Path, bytes |
     )
 
 
+def _without_taken_aliases(bindings: list[Binding]) -> list[Binding]:
+    """A short name for a member of a parameter block, or a type's name, never makes another name ambiguous."""
+    own = [{name for d in declarations_of(b) for name in (d.name, d.block_name)} for b in bindings]
+    taken = set[str]().union(*own)
+    return [
+        replace(binding, names=tuple(name for name in binding.names if name in mine or name not in taken))
+        for binding, mine in zip(bindings, own, strict=True)
+    ]
+
+
 def _named(title: str, bindings: list[Binding], pushed: Iterable[Key]) -> Names[Binding]:
     hints = {
         member.name: f" That is a member of {label(binding)}; bind the whole block."
@@ -128,6 +147,8 @@ def _pick(item: object, keys: str) -> dict[str, Any]:
 def _jsonable(value: object) -> Any:
     if isinstance(value, Member):
         return _pick(value, "name type offset size array array_strides matrix_stride row_major members")
+    if isinstance(value, ImageDemand):
+        return asdict(value)
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)  # JSON has no such numbers
     return [_jsonable(part) for part in value] if isinstance(value, tuple) else value

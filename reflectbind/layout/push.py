@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
+from reflectbind.errors import Advice, advice
 from reflectbind.layout.blocks import overlap, round_up, same_bytes
 from reflectbind.layout.names import Key, Names
 from reflectbind.shader.model import Member, Stage, block_size, brackets
@@ -48,6 +49,15 @@ def push_blocks(stages: Sequence[Stage]) -> tuple[PushBlock, ...]:
     return tuple(blocks.values())
 
 
+def room_needed(stage: Stage, earlier: Sequence[Stage]) -> int:
+    """How far to move the uniforms of a Slang entry point: it puts those of every stage at offset 0."""
+    block = stage.push_block
+    others = [member for each in earlier if each.push_block for member in each.push_block.members]
+    if not (block and block.loose) or all(a == b for a in block.members for b in others if overlap(a, b)):
+        return 0
+    return round_up(block_size(tuple(others)), 16)
+
+
 def push_ranges(blocks: Sequence[PushBlock]) -> list[PushRange]:
     """One range per stage, in whole words; stages with equal ranges share one."""
     spans: dict[str, tuple[int, int]] = {}
@@ -74,7 +84,7 @@ def push_updates(ranges: Sequence[PushRange]) -> list[PushRange]:
     return [piece for piece in pieces if piece.stages]
 
 
-def push_members(owner: str, stages: Sequence[Stage], warnings: list[str]) -> Names[PushMember]:
+def push_members(owner: str, stages: Sequence[Stage], warnings: list[Advice]) -> Names[PushMember]:
     """Members by `name`, `block.name` and, should that not tell them apart, `stage.name`."""
     found: list[tuple[PushMember, list[Key], list[Stage]]] = []
     by_name: dict[str, list[int]] = {}
@@ -83,7 +93,7 @@ def push_members(owner: str, stages: Sequence[Stage], warnings: list[str]) -> Na
             continue
         used_members = set(block.used_members)
         for member in block.members:
-            prefixes = filter(None, (block.name, block.block_name, stage.stage))
+            prefixes = filter(None, (block.name, block.block_name, *block.aliases, stage.stage))
             keys: list[Key] = [member.name, *(f"{prefix}.{member.name}" for prefix in prefixes)]
             used = member.name in used_members
             same = [i for i in by_name.setdefault(member.name, []) if same_bytes(found[i][0].member, member)]
@@ -98,10 +108,11 @@ def push_members(owner: str, stages: Sequence[Stage], warnings: list[str]) -> Na
     if len({stage.push_block.members for stage in stages if stage.push_block}) > 1:
         for (a, keys_a, stages_a), (b, keys_b, stages_b) in combinations(found[:256], 2):
             if overlap(a.member, b.member):
-                warnings.append(
+                text = (
                     f"Push constants {keys_a[1]} ({stages_a[0].file}) and {keys_b[1]} ({stages_b[0].file}) share "
                     "bytes, so they cannot hold separate values. Move one with layout(offset = ...)."
                 )
+                warnings.append(advice("push-overlap", stages_b[0].file, text))
     rows = (
         (entry, tuple(keys), (f"offset {entry.member.offset}", entry.member.type + brackets(entry.member.array)))
         for entry, keys, _ in found

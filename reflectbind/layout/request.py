@@ -9,7 +9,7 @@ from typing import Any
 from reflectbind.errors import CompileError, LayoutError, lenient_switch
 from reflectbind.layout.names import Key
 from reflectbind.shader import compiler
-from reflectbind.shader.source import Source
+from reflectbind.shader.source import Source, check_language
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Request:
     counts: Mapping[Any, object]
     optimize: bool
     entry_points: tuple[str, ...]
+    target: str
+    language: str | None
     strict: bool  # whether every option must name something; `check` and `diff` give the same ones to many programs
     folder: Path  # the working directory that the paths were relative to
 
@@ -38,11 +40,13 @@ def make_request(
     optimize: bool = False,
     target: str = "vulkan1.2",
     entry_point: object = (),
+    language: str | None = None,
     strict: bool = True,
 ) -> Request:
     """Check `load`'s arguments."""
     if not stages:
         raise CompileError("A program needs at least one stage: a shader's path, or an rb.Source.")
+    check_language(language)
     return Request(
         stages=tuple(stage if isinstance(stage, Source) else _path(stage, "A stage") for stage in stages),
         flags=compiler.flags(defines, target),
@@ -52,6 +56,8 @@ def make_request(
         counts=_mapping(counts, "counts"),
         optimize=lenient_switch("optimize", optimize),
         entry_points=_several(entry_point),
+        target=target,
+        language=language,
         strict=strict,
         folder=Path.cwd(),
     )

@@ -1,39 +1,29 @@
 """`check`: load many programs, and report what is wrong or unwise in each."""
 
 import os
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich.console import Console
 from rich.progress import Progress
 from rich.text import Text
 
-from reflectbind.errors import CompileError, Error, plain, plural
-from reflectbind.layout import limits
-from reflectbind.layout.bindings import label
+from reflectbind.errors import Error, LayoutError, plain, plural
 from reflectbind.layout.load import load_all
 from reflectbind.layout.program import LinkedProgram
-from reflectbind.layout.request import Request
-from reflectbind.report import discovery
-from reflectbind.report.padding import savings
+from reflectbind.layout.request import Request, make_request
+from reflectbind.report import config, discovery, findings
+from reflectbind.report.config import Config
+from reflectbind.report.findings import Finding
 from reflectbind.shader.source import stage_of
 
 _BATCH = 100  # programs per run of glslc: enough to hide its start-up
-_LOCATED = re.compile(r"(?P<file>.+?)(?::(?P<line>\d+))?: error: (?P<message>.*)", re.DOTALL)
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One error or warning."""
-
-    severity: str
-    file: str
-    line: int | None
-    message: str
+_LONG = 5  # findings, from which a run ends with a count by code
 
 
 @dataclass(frozen=True)
@@ -74,66 +64,107 @@ class Outcome:
         if self.unpaired > 1:
             note = f"{self.unpaired} vertex or fragment shaders have no partner of the same stem, and were not linked."
             yield Text(note, "dim")
+        if len(self.findings) >= _LONG:
+            counts = Counter(finding.code for finding in self.findings).most_common()
+            yield from (Text(f"{count:5,} {code}") for code, count in counts)
         yield Text(self._summary(), "bold" if self.findings else "bold green")
 
 
-def run(paths: Sequence[str], request: Callable[[list[Path]], Request]) -> Outcome:
-    """Check every program under `paths`, with a progress bar on a terminal."""
-    programs = discovery.programs(paths)
-    if not programs:
+class _Job(NamedTuple):
+    """One program. If it was only guessed, `neighbours` are the other guesses."""
+
+    request: Request
+    ignored: frozenset[str]
+    neighbours: list[list[Path]] | None
+
+
+def run(paths: Sequence[str], options: dict[str, Any], ignore: Sequence[str], exclude: Sequence[str]) -> Outcome:
+    """Check every program under `paths`, with a progress bar on a terminal. `options` are `load`'s."""
+    jobs = list(_jobs(paths, options, ignore, exclude))
+    if not jobs and not any(True for path in paths for _ in discovery.files(path, lambda _: False)):
         raise Error(f"There are no shaders in {plain(', '.join(paths))}.")
     workers = os.cpu_count() or 1
-    size = min(_BATCH, max(8, -(-len(programs) // workers)))
-    batches = [programs[start : start + size] for start in range(0, len(programs), size)]
+    size = min(_BATCH, max(8, -(-len(jobs) // workers)))
+    alike: dict[object, list[_Job]] = {}
+    for job in jobs:
+        alike.setdefault((job.request.flags, job.request.optimize), []).append(job)
+    batches = [same[start : start + size] for same in alike.values() for start in range(0, len(same), size)]
 
-    def check(batch: list[list[Path]]) -> list[Finding]:
-        requests = [request(files) for files in batch]
-        results = zip(batch, load_all(requests, [{} for _ in batch]), strict=True)
+    def check(batch: list[_Job]) -> list[Finding]:
+        results = zip(batch, load_all([job.request for job in batch], [{} for _ in batch]), strict=True)
         progress.advance(task, len(batch))
-        return [
-            finding
-            for files, result in results
-            for finding in (_errors(plain(str(files[0])), result) if isinstance(result, Error) else _warnings(result))
-        ]
+        return [each for job, result in results for each in _findings(job, result) if each.code not in job.ignored]
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Checking", total=len(programs))
+        task = progress.add_task("Checking", total=len(jobs))
         with ThreadPoolExecutor(workers) as pool:
-            findings = [finding for found in pool.map(check, batches) for finding in found]
-    unpaired = sum(len(files) == 1 and stage_of(files[0]) in ("vertex", "fragment") for files in programs)
-    return Outcome(len(programs), list(dict.fromkeys(findings)), unpaired)
+            found = [finding for some in pool.map(check, batches) for finding in some]
+    alone = (job.request.stages[0] for job in jobs if len(job.request.stages) == 1 and job.neighbours)
+    unpaired = sum(stage_of(Path(str(path))) in ("vertex", "fragment") for path in alone)
+    return Outcome(len(jobs), list(dict.fromkeys(found)), unpaired)
 
 
-def _errors(file: str, error: Error) -> Iterator[Finding]:
-    messages = (
-        re.split(r"\n(?! *\d+ \| |\.\.\.|  hint: )", str(error)) if isinstance(error, CompileError) else [str(error)]
-    )
-    for message in messages:
-        if match := _LOCATED.fullmatch(message):
-            yield Finding("error", match["file"], int(match["line"]) if match["line"] else None, match["message"])
-        else:
-            yield Finding("error", file, None, message.removeprefix(f"{file}: "))
+def _jobs(paths: Sequence[str], given: dict[str, Any], ignore: Sequence[str], exclude: Sequence[str]) -> Iterator[_Job]:
+    """Each path goes by the configuration nearest to it. The command line's options add to that, and win."""
+    configured: dict[str, tuple[Config, list[Path], list[str]]] = {}
+    for path in paths:
+        found = config.find(Path(path))
+        found, files, roots = configured.setdefault(os.path.abspath(found.folder), (found, [], []))
+        files += discovery.files(path, partial(_is_excluded, found, exclude, Path(path)))
+        roots.append(path)
+    for found, files, roots in configured.values():
+        ignored, declared = frozenset((*ignore, *found.ignore)), set[str]()
+        for program in found.programs:
+            stages = program["stages"]
+            declared.update(map(os.path.abspath, stages))
+            inside = [
+                not _is_excluded(found, exclude, Path(root), stage)
+                for stage in stages
+                for root in roots
+                if Path(os.path.abspath(stage)).is_relative_to(os.path.abspath(root))
+            ]
+            if any(inside):
+                options = _merged(found, {key: value for key, value in program.items() if key != "stages"}, given)
+                yield _Job(make_request(stages, **options, strict=False), ignored, None)
+        guesses = discovery.programs(path for path in files if os.path.abspath(path) not in declared)
+        options = _merged(found, {}, given)
+        yield from (_Job(make_request(stages, **options, strict=False), ignored, guesses) for stages in guesses)
 
 
-def _warnings(program: LinkedProgram) -> Iterator[Finding]:
-    files = {stage.stage: stage.file for stage in program.shaders}
-    first = program.shaders[0].file
-    for warning in program.warnings:
-        yield Finding("warning", first, None, warning)
-    for name, limit, need in limits.exceeded(program, limits.GUARANTEED.__getitem__):
-        yield Finding("warning", first, None, f"needs {need}, but Vulkan guarantees only {limit:,} ({name}).")
-    for binding in program.bindings.values():
-        if not binding.used:
-            message = f"{label(binding)} (set {binding.set}, binding {binding.binding}) is declared but unused."
-            yield Finding("warning", files[binding.stages[0]], None, message)
-    blocks = [(label(b), b.stages, b.members, b.type.startswith("uniform")) for b in program.bindings.values()]
-    blocks += [(repr(block.name), block.stages, block.members, False) for block in program.push_constants]
-    for name, stages, members, uniform in blocks:
-        for struct, order, saved in savings(members, uniform):
-            what = f"struct {struct} in {name}" if struct else name
-            message = f"{what} would save {saved} bytes of padding in the order {', '.join(order)}."
-            yield Finding("warning", files[stages[0]], None, message)
+def _is_excluded(found: Config, exclude: Sequence[str], root: Path, path: Path) -> bool:
+    by_option = any(config.matches(path, exclude, base) for base in (Path(), root) if base.is_dir())
+    return by_option or config.matches(path, found.exclude, found.folder)
+
+
+def _merged(found: Config, program: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    options: dict[str, Any] = {"include": found.include, "defines": found.defines}
+    for key, value in (*program.items(), *given.items()):
+        if isinstance(value, dict):
+            options[key] = options.get(key, {}) | value
+        elif isinstance(value, list):
+            options[key] = [*value, *options.get(key, [])]
+        elif value is not None:
+            options[key] = value
+    return options
+
+
+def _findings(job: _Job, result: LinkedProgram | Error) -> Iterator[Finding]:
+    request = job.request
+    if isinstance(result, LayoutError) and result.entry_points and not request.entry_points:
+        requests = [replace(request, entry_points=(name,)) for name in result.entry_points]
+        for each, loaded in zip(requests, load_all(requests, [{} for _ in requests]), strict=True):
+            yield from _findings(job._replace(request=each), loaded)
+        return
+    if isinstance(result, LayoutError) and result.is_of_interface and job.neighbours:
+        stages = [Path(str(stage)) for stage in request.stages]
+        requests = [replace(request, stages=tuple(each)) for each in discovery.completions(stages, job.neighbours)]
+        completed = load_all(requests, [{} for _ in requests]) if requests else []
+        result = next((each for each in completed if not isinstance(each, Error)), result)
+    if isinstance(result, Error):
+        yield from findings.of_error(plain(str(request.stages[0])), result)
+    else:
+        yield from findings.of_program(result)
 
 
 def _escape(text: str, also: str = "") -> str:

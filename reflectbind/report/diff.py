@@ -10,7 +10,7 @@ from rich.console import Group
 from rich.text import Text
 
 from reflectbind.errors import Error, plain, plural
-from reflectbind.layout.bindings import declarations_of
+from reflectbind.layout.load import as_compiled
 from reflectbind.layout.program import LinkedProgram
 from reflectbind.report.tables import heading, table
 from reflectbind.shader.model import MAX_SET, brackets
@@ -56,15 +56,12 @@ class Difference:
         return Group(table("host what change", rows), *map(Text, sets), heading(summary))
 
 
-def interface(program: LinkedProgram) -> Json:
-    """The JSON of a program, plus the image types that the schema leaves out."""
-    result = program.to_dict()
-    for entry, binding in zip(result["bindings"], program.bindings.values(), strict=True):
-        images = (each.image for each in declarations_of(binding) if each.image)
-        entry["image"] = [" ".join(filter(None, (i.kind, i.format or i.sampled, "shadow" * i.shadow))) for i in images][
-            :1
-        ]
-    return result
+def interface(program: LinkedProgram, other: Json | None) -> Json:
+    """The JSON of a program. Against a file from before `image` was a key, HLSL and Slang keep SPIR-V's names."""
+    is_early = other is not None and not (other["bindings"] and "image" in other["bindings"][0])
+    if is_early and other is not None and not compare(other, result := as_compiled(program).to_dict()).changes:
+        return result
+    return (as_compiled(program) if is_early and other and other["bindings"] else program).to_dict()
 
 
 def read_saved(path: Path) -> Json:
@@ -136,7 +133,7 @@ def _bindings(old: list[Json], new: list[Json]) -> Iterator[Change]:
             for key in ("type", "count"):
                 yield from _changed(name, key, a[key], b[key], breaking=True)
             if a.get("image") and b.get("image"):
-                yield from _changed(name, "image", a["image"], b["image"], breaking=True)
+                yield from _changed(name, "image", _image(a["image"]), _image(b["image"]), breaking=True)
             gained = not set(b["stages"]) <= set(a["stages"])
             yield from _changed(name, "stages", a["stages"], b["stages"], breaking=gained)
             yield from _changed(name, "access", a["access"], b["access"], breaking=a["access"] != "read_write")
@@ -148,6 +145,11 @@ def _bindings(old: list[Json], new: list[Json]) -> Iterator[Change]:
             yield Change(a["name"] or place(a), f"removed from {place(a)}", True)
         elif b:
             yield Change(b["name"] or place(b), f"added at {place(b)}{'' if b['used'] else ', unused'}", b["used"])
+
+
+def _image(image: Json) -> str:
+    flags = (flag for flag in ("shadow", "multisampled") if image[flag])
+    return " ".join((image["kind"], image["format"] or image["sampled"][0], *flags))
 
 
 def _members(path: str, old: list[Json], new: list[Json], must_be_given: bool = False) -> Iterator[Change]:

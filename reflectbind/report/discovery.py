@@ -1,28 +1,44 @@
-"""Finding shaders under some paths, and grouping them into programs."""
+"""Finding shaders under some paths, and guessing which of them make a program."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from reflectbind.errors import Error
 from reflectbind.layout.interface import can_link
 from reflectbind.shader.model import STAGES
-from reflectbind.shader.source import decode, read_file, stage_of
-from reflectbind.shader.unit import pragma_stage
+from reflectbind.shader.source import LANGUAGES, decode, language_of, read_file, stage_of
+from reflectbind.shader.unit import entry_attributes, pragma_stage
 
 _PRAGMA_STAGES = {"tesscontrol": "tessellation_control", "tesseval": "tessellation_evaluation"}
+_MIDDLE = ("tessellation_control", "tessellation_evaluation", "geometry")
 
 
-def programs(paths: Sequence[str]) -> list[list[Path]]:
+def files(given: str, is_excluded: Callable[[Path], bool]) -> Iterator[Path]:
+    """A file itself, or the shaders under a folder, without build output that lies beside its source."""
+    if not os.path.isdir(given):
+        yield from [] if is_excluded(Path(given)) else [Path(given)]
+        return
+    unreadable: list[OSError] = []
+    for folder, folders, names in os.walk(given, onerror=unreadable.append):
+        folders[:] = sorted(name for name in folders if not (name.startswith(".") or is_excluded(Path(folder, name))))
+        paths = [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
+        sources = [path for path in paths if not _is_spirv(path) and (stage_of(path) or _has_entry_point(path))]
+        made = {(_stem(path), each) for path in sources for each in (_stage(path), None)}
+        whole = {_stem(path) for path in sources if _stage(path) is None}  # one file with all the stages
+        for path in paths:
+            is_output = _is_spirv(path) and ((_stem(path), _stage(path)) in made or _stem(path) in whole)
+            if (path in sources or _is_spirv(path)) and not is_output and not is_excluded(path):
+                yield path
+    yield from (Path(error.filename) for error in unreadable)  # loading them reports it
+
+
+def programs(paths: Iterable[Path]) -> list[list[Path]]:
     """Stages that share a folder and a stem, apart from those that cannot share a pipeline."""
     groups: dict[tuple[str, str, bool], list[dict[Path, str | None]]] = {}
-    for path in {os.path.abspath(path): path for path in _files(paths)}.values():
-        precompiled = path.suffix.lower() == ".spv"
-        bare = path.with_suffix("") if path.suffix.lower() in (".spv", ".glsl") else path
-        stage = stage_of(bare)
-        stem = bare.stem if stage else bare.name
-        stage = stage or _from_pragma(path)
-        candidates = groups.setdefault((os.path.abspath(path.parent), stem, precompiled), [])
+    for path in {os.path.abspath(path): path for path in paths}.values():
+        stage = _stage(path)
+        candidates = groups.setdefault((os.path.abspath(path.parent), _stem(path), _is_spirv(path)), [])
         for group in candidates:
             if stage and None not in group.values() and can_link([*filter(None, group.values()), stage]):
                 group[path] = stage
@@ -33,24 +49,44 @@ def programs(paths: Sequence[str]) -> list[list[Path]]:
     return [sorted(group, key=lambda path: order[group[path]]) for same in groups.values() for group in same]
 
 
-def _files(paths: Sequence[str]) -> Iterator[Path]:
-    for given in paths:
-        if not os.path.isdir(given):
-            yield Path(given)
-            continue
-        unreadable: list[OSError] = []
-        for folder, folders, names in os.walk(given, onerror=unreadable.append):
-            folders[:] = sorted(name for name in folders if not name.startswith("."))
-            for path in (Path(folder, name) for name in sorted(names) if not name.startswith(".")):
-                if stage_of(path) or path.suffix.lower() == ".spv" or _from_pragma(path):
-                    yield path
-        yield from (Path(error.filename) for error in unreadable)  # loading them reports it
+def completions(program: list[Path], others: Iterable[list[Path]]) -> Iterator[list[Path]]:
+    """The program with the tessellation or geometry stages of each other one in its folder."""
+    own = [stage for stage in map(_stage, program) if stage]
+    for other in others:
+        if other is not program and other[0].parent == program[0].parent:
+            middle = [path for path in other if _stage(path) in _MIDDLE and _stage(path) not in own]
+            if middle:
+                yield [*program, *middle]
 
 
-def _from_pragma(path: Path) -> str | None:
-    """A .glsl file without one is taken for an include."""
+def _is_spirv(path: Path) -> bool:
+    return path.suffix.lower() == ".spv"
+
+
+def _bare(path: Path) -> Path:
+    path = path.with_suffix("") if _is_spirv(path) else path
+    return path.with_suffix("") if path.suffix.lower()[1:] in LANGUAGES else path
+
+
+def _stem(path: Path) -> str:
+    bare = _bare(path)
+    return bare.stem if stage_of(bare) else bare.name
+
+
+def _stage(path: Path) -> str | None:
+    stage = stage_of(_bare(path))
+    if stage is None and path.suffix.lower() == ".glsl" and (named := pragma_stage(_text(path))):
+        return _PRAGMA_STAGES.get(named, named if named in STAGES else "compute")
+    return stage
+
+
+def _has_entry_point(path: Path) -> bool:
+    """A file without one is taken for an include."""
+    return bool(_stage(path) if language_of(path) == "glsl" else entry_attributes(_text(path)))
+
+
+def _text(path: Path) -> str:
     try:
-        stage = pragma_stage(decode(read_file(path), "")) if path.suffix.lower() == ".glsl" else None
+        return decode(read_file(path), "")
     except Error:
-        return None
-    return stage and _PRAGMA_STAGES.get(stage, stage if stage in STAGES else "compute")
+        return ""

@@ -22,10 +22,11 @@ from typing import Any, TypedDict
 import numpy as np'''
 
 
-def generate(program: LinkedProgram) -> str:
-    """The module."""
-    namer = Namer(lambda name: keyword.iskeyword(name) or name in _OWN_NAMES)
-    records = Records(program, namer)
+def generate(program: LinkedProgram, prefix: str | None = None) -> str:
+    """The module. With a prefix, every name in it starts with that."""
+    start = f"{prefix}_" if prefix else ""
+    namer = Namer(lambda name: keyword.iskeyword(name) or name.removeprefix(start) in _OWN_NAMES)
+    records = Records(program, lambda name: namer(start + name))
     parts = [_PRELUDE.format(remark(program.title)), *map(_dtype, records.ordered)]
     for block in records.blocks:
         lines = [f"# {block.name}: {block.place}"]
@@ -35,8 +36,8 @@ def generate(program: LinkedProgram) -> str:
             lines.append(f"{namer(f'{name}_offset')} = {element.offset}")
         lines.append(_typed_dict(namer(f"{block.name}Values"), (member.name for member in block.members)))
         parts.append("\n".join(lines))
-    parts.append(_typed_dict("Bindings", _spellings(program.bindings)))
-    parts.append(_typed_dict("PushConstants", (s for s in _spellings(program.push_members) if "@" not in s)))
+    parts.append(_typed_dict(f"{start}Bindings", _spellings(program.bindings)))
+    parts.append(_typed_dict(f"{start}PushConstants", (s for s in _spellings(program.push_members) if "@" not in s)))
     return "\n\n".join(parts) + "\n"
 
 

@@ -113,7 +113,7 @@ def _padding(start: int, end: int, indent: str) -> Iterator[tuple[Cell, ...]]:
 def _strides(member: Member) -> str:
     strides = [f"array {stride}" for stride in member.array_strides]
     if member.matrix_stride:
-        strides.append(f"{'row' if member.row_major else 'column'} {member.matrix_stride}")
+        strides.append(f"{'row' if member.by_rows else 'column'} {member.matrix_stride}")
     return ", ".join(strides)
 
 

@@ -29,7 +29,7 @@ def savings(members: Members, uniform: bool) -> Iterator[Saving]:
 def _alignment(member: Member, least: int) -> int:
     if not member.scalar:
         return max([least, *(_alignment(inner, least) for inner in member.members)])
-    components = member.shape[member.row_major] if member.shape else 1
+    components = member.shape[member.by_rows] if member.shape else 1
     alignment = int(member.scalar[1]) * (4 if components == 3 else components)
     return max(alignment, least) if member.array or member.matrix_stride else alignment
 

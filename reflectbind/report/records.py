@@ -116,14 +116,14 @@ class Records:
             size = member.array_strides[-1] if member.array else member.size
             field = field._replace(type=self._struct(member.type, member.members, size))
         elif member.matrix_stride:
-            field = field._replace(dims=(member.shape[not member.row_major], member.matrix_stride // field.alignment))
+            field = field._replace(dims=(member.shape[not member.by_rows], member.matrix_stride // field.alignment))
         for count, stride in zip(reversed(member.array), reversed(member.array_strides), strict=True):
             if field.size > stride or stride % field.alignment:
                 field = Field("value", 0, "u1", (stride,))
             elif field.size < stride:
                 field = Field("value", 0, self._record(f"{owner}_{member.name}_padded", (field,), stride), ())
             field = field._replace(dims=(count or length, *field.dims))
-        order = ", [row][column]" if member.row_major else ", [column][row]" if member.matrix_stride else ""
+        order = ", [row][column]" if member.by_rows else ", [column][row]" if member.matrix_stride else ""
         comment = member.type + brackets(member.array) + order
         return field._replace(name=member.name, offset=member.offset, comment=comment)
 

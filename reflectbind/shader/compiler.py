@@ -1,7 +1,8 @@
-"""Units to SPIR-V: from the cache where possible, else in one run of glslc."""
+"""Units to SPIR-V: from the cache where possible, else in one run of each compiler."""
 
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Literal, get_args
 
 from reflectbind import tools
@@ -30,19 +31,33 @@ def flags(defines: Mapping[str, object] | None, target: str) -> tuple[str, ...]:
 
 def compile_units(units: Sequence[Unit], arguments: tuple[str, ...]) -> list[bytes | CompileError]:
     """Each unit's code or its error; one failure does not stop the others."""
-    if not units:
-        return []
-    glslc = tools.find_glslc()
-    status = glslc.stat()
-    identity = (str(glslc.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    keys = [cache.key(identity, arguments, unit.extension, unit.main, unit.copies) for unit in units]
-    results: dict[int, bytes | CompileError] = {
-        index: code for index, key in enumerate(keys) if (code := cache.fetch(key))
-    }
-    if misses := {index: unit for index, unit in enumerate(units) if index not in results}:
-        from reflectbind.shader.glslc import run  # a warm start does without subprocess and tempfile
+    results: dict[int, bytes | CompileError] = {}
+    if glsl := {index: unit for index, unit in enumerate(units) if unit.language == "glsl"}:
+        results |= _compile(tools.find_glslc(), "glslc", glsl, arguments)
+    if others := {index: unit for index, unit in enumerate(units) if unit.language != "glsl"}:
+        if slang := tools.find_slang():
+            results |= _compile(slang, "slang", others, arguments)
+        else:
+            results |= {index: CompileError(f"{unit.name}: {tools.NO_SLANG}") for index, unit in others.items()}
+    return [results[index] for index in range(len(units))]
 
-        fresh = run(glslc, misses, arguments)
+
+def _compile(
+    path: Path, name: str, units: dict[int, Unit], arguments: tuple[str, ...]
+) -> dict[int, bytes | CompileError]:
+    status = path.stat()
+    identity = (str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    keys = {
+        index: cache.key(identity, arguments, unit.extension, unit.main, unit.copies, unit.stage, unit.entry_points)
+        for index, unit in units.items()
+    }
+    results: dict[int, bytes | CompileError] = {
+        index: code for index, key in keys.items() if (code := cache.fetch(key))
+    }
+    if misses := {index: unit for index, unit in units.items() if index not in results}:
+        from reflectbind.shader import glslc, slang  # a warm start does without subprocess and tempfile
+
+        fresh = (glslc if name == "glslc" else slang).run(path, misses, arguments)
         cache.store({keys[index]: code for index, code in fresh.items() if isinstance(code, bytes)})
         results.update(fresh)
-    return [results[index] for index in range(len(units))]
+    return results

@@ -1,23 +1,18 @@
 """Running glslc on a batch of units, and pointing its messages at the user's files."""
 
-import os
 import re
-import subprocess
-import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
 from reflectbind.errors import CompileError, plain
+from reflectbind.shader import child
+from reflectbind.shader.child import TIME_LIMIT
+from reflectbind.shader.messages import Message, worded
 from reflectbind.shader.unit import TOO_DEEP, Unit
 
-TIME_LIMIT = 60
-_MEMORY_LIMIT = 4 << 30
-_MAX_MESSAGES = 10
-_MAX_LINE = 200
 _COPY = r"(?P<unit>\d+)[/\\](?:(?P<file>\d+)\.include|[\w.]+)"
 _MESSAGE = re.compile(rf"(?:{_COPY}|(?P<other>.*?))(?::(?P<line>-?\d+))?: ?(?P<text>(?:error|warning): .*)")
+_HLSL = re.compile(r"\b(SV_\w+|cbuffer|float[234](x[234])?|numthreads)\b", re.IGNORECASE)
 # For habits from OpenGL
 _HINTS = {
     "not supported for this version|require version 140": "start the file with #version 450",
@@ -34,7 +29,7 @@ def run(glslc: Path, units: dict[int, Unit], arguments: tuple[str, ...]) -> dict
     try:
         with tempfile.TemporaryDirectory(prefix="reflectbind-") as scratch:
             names = [_write(Path(scratch), index, unit) for index, unit in units.items()]
-            log, failure = _call([str(glslc), "-c", *arguments, *names], scratch)
+            log, failure = child.call("glslc", [str(glslc), "-c", *arguments, *names], scratch, TIME_LIMIT)
             outputs = {int(path.name.split(".")[0]): path.read_bytes() for path in Path(scratch).glob("*.spv")}
     except OSError as error:
         raise CompileError(f"Cannot run {plain(str(glslc))}: {error.strerror}.") from None
@@ -68,40 +63,6 @@ def _write(scratch: Path, index: int, unit: Unit) -> str:
     return f"{index}/{main}"
 
 
-def _call(command: list[str], folder: str) -> tuple[list[str], str | None]:
-    """The lines glslc printed, and why it stopped early, if it did."""
-    with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-        if sys.platform == "linux":
-            import resource
-
-            with suppress(OSError, ValueError):  # a runaway macro must not take the machine down
-                resource.prlimit(process.pid, resource.RLIMIT_AS, (_MEMORY_LIMIT, _MEMORY_LIMIT))
-        try:
-            status = _wait(process, folder)
-            failure = None if status in (0, 1, 2) else f"glslc crashed or ran out of memory (status {status})."
-        except subprocess.TimeoutExpired:
-            failure = f"compiling took longer than the limit of {TIME_LIMIT} s."
-        finally:
-            process.kill()
-            process.wait()
-        log.seek(0)
-        return log.read(16 << 20).decode(errors="replace").splitlines(), failure
-
-
-def _wait(process: "subprocess.Popen[bytes]", folder: str) -> int:
-    """The time limit is for each file, so it starts again whenever one has been finished."""
-    finished, since = 0, time.monotonic()
-    while True:
-        try:
-            return process.wait(min(1, TIME_LIMIT))
-        except subprocess.TimeoutExpired:
-            if (count := sum(name.endswith(".spv") for name in os.listdir(folder))) > finished:
-                finished, since = count, time.monotonic()
-            elif time.monotonic() - since >= TIME_LIMIT:
-                raise
-
-
 def _explain(index: int, unit: Unit, log: list[str]) -> str:
     """`file:line: error: ...` for each message, with the source line under it."""
     matches = [match for line in log if (match := _MESSAGE.fullmatch(line[:1000]))]
@@ -109,20 +70,13 @@ def _explain(index: int, unit: Unit, log: list[str]) -> str:
     matches = [match for match in matches if TOO_DEEP in match["text"]][:1] or matches  # the rest are its echoes
     if not matches:
         return f"{unit.name}: glslc failed. {plain(' '.join(log)[:1000])}".strip()
-    lines = []
-    for match in matches[:_MAX_MESSAGES]:
+    messages = []
+    for match in matches:
         name, text = unit.originals[int(match["file"] or 0)] if match["unit"] == str(index) else (unit.name, "")
         if match["other"] and match["line"]:
             name = plain(match["other"])
-        message = plain(match["text"].strip())
-        if missing := re.search(r"(\d+)\.missing", message):
-            message = f"error: cannot find the include '{unit.missing[int(missing[1])]}' beside it or in an -I folder"
-        number = int(match["line"] or 0)
-        lines.append(f"{name}:{number}: {message}" if number else f"{name}: {message}")
-        source = [] if re.search(r"#\s*line\b", text) else text.split("\n")  # else the number is not the file's
-        if 0 < number <= len(source) and source[number - 1].strip():
-            lines.append(f"{number:5} | {plain(source[number - 1].expandtabs(4)[:_MAX_LINE])}")
-    if len(matches) > _MAX_MESSAGES:
-        lines.append(f"... and {len(matches) - _MAX_MESSAGES} more")
-    hints = (hint for symptom, hint in _HINTS.items() if any(re.search(symptom, match["text"]) for match in matches))
-    return "\n".join([*lines, *(f"  hint: {hint}" for hint in hints)])
+        messages.append(Message(name, text, int(match["line"] or 0), match["text"].removeprefix("error:")))
+    hints = [hint for symptom, hint in _HINTS.items() if any(re.search(symptom, match["text"]) for match in matches)]
+    if _HLSL.search(unit.originals[0][1]) and "#version" not in unit.originals[0][1]:
+        hints = ['this looks like HLSL: say language="hlsl" or --language hlsl, or add .hlsl to its name']
+    return "\n".join([worded(unit, messages), *(f"  hint: {hint}" for hint in hints)])

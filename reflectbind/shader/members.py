@@ -101,7 +101,9 @@ class Types:
         self._flatten(found, self._module.names.get(id, ""), type_id, location or 0, component or 0)
         return found
 
-    def _flatten(self, found: list[Variable], name: str, type_id: int, location: int, component: int) -> int:
+    def _flatten(
+        self, found: list[Variable], name: str, type_id: int, location: int, component: int, struct: str = ""
+    ) -> int:
         """Append the leaves of a type, and return the next free location."""
         cross = self._cross
         element, levels = self._skeleton.unwrap(type_id)
@@ -110,7 +112,9 @@ class Types:
         if members is None:
             scalar, shape = cross.numeric(element)
             type_name = glsl_type(scalar, shape) + brackets(array)
-            found.append(leaf := Variable(location, name, type_name, scalar, shape, array, component, used=True))
+            found.append(
+                leaf := Variable(location, name, type_name, scalar, shape, array, component, used=True, struct=struct)
+            )
             location += column_count(leaf) * locations_per_column(leaf)
         elif not members or component > 3:
             raise ValueError(f"'{name}' is not a valid input or output")
@@ -120,7 +124,9 @@ class Types:
                 own = cross.member_decoration(element, position, D.LOCATION)
                 label = prefix + self._module.member_names.get((element, position), f"_m{position}")
                 part = cross.member_decoration(element, position, D.COMPONENT) or 0
-                location = self._flatten(found, label, member, location if own is None else own, part)
+                location = self._flatten(
+                    found, label, member, location if own is None else own, part, self._module.names.get(element, "")
+                )
         if max(location, len(found)) > MAX_LOCATIONS or component > 3:
             raise ReflectError(f"'{name}' lies beyond the limit of {MAX_LOCATIONS} locations of 4 components")
         return location

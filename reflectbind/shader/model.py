@@ -1,6 +1,7 @@
 """What reflection finds in one stage, as plain data."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 # In pipeline order: name -> (file extension, VkShaderStageFlagBits, SPIR-V execution models)
 STAGES = {
@@ -81,13 +82,34 @@ class Member:
     """Whether it holds a buffer's address."""
     specialized: bool = field(default=False, compare=False)
     """Whether a specialization constant sets a length in it."""
+    transposed: bool = False
+    """Whether SPIR-V has the matrix the other way round, as HLSL's are. `type` and `row_major` are SPIR-V's."""
+    spelling: "Spelling | None" = field(default=None, compare=False)
+    """How the compiler spelt it or something in it, if that is not how its author did."""
+
+    @property
+    def by_rows(self) -> bool:
+        """Whether the rows of `shape` lie together in memory."""
+        return self.row_major != self.transposed
+
+
+class Spelling(NamedTuple):
+    """A compiler's own `name` for a member, and the struct that it put the member `inside`.
+
+    It may have wrapped the array, or the matrix's vectors, in a struct whose one member is `data`.
+    """
+
+    name: str = ""
+    inside: str = ""
+    wraps_array: bool = False
+    wraps_matrix: bool = False
 
 
 def component_strides(member: Member) -> tuple[int, ...]:
     """The byte step along each axis of `member.shape`."""
     step = int(member.scalar[1])
     if len(member.shape) == 2:
-        return (member.matrix_stride, step) if member.row_major else (step, member.matrix_stride)
+        return (member.matrix_stride, step) if member.by_rows else (step, member.matrix_stride)
     return (step,) * len(member.shape)
 
 
@@ -138,6 +160,8 @@ class Declaration:
     image: ImageType | None
     compares: frozenset[bool]  # of a sampler: whether the lookups through it are depth comparisons
     samples_integers: bool
+    aliases: tuple[str, ...] = ()
+    loose: bool = False  # whether the compiler made this block, of uniforms that stand alone
 
 
 @dataclass(frozen=True)
@@ -153,6 +177,9 @@ class Variable:
     component: int
     used: bool
     per_patch: bool = False
+    transposed: bool = False  # whether each location of a matrix is one of its author's rows
+    struct: str = field(default="", compare=False)  # the type that it is a member of
+    compiled: "Variable | None" = field(default=None, compare=False)  # as SPIR-V has it, if that differs
 
 
 @dataclass(frozen=True)
@@ -188,3 +215,4 @@ class Stage:
     built_ins_written: frozenset[int]
     precompiled: bool
     code: bytes = field(repr=False)
+    compiled: "Stage | None" = field(default=None, repr=False)  # with SPIR-V's names, if it is from HLSL or Slang

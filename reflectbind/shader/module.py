@@ -8,7 +8,7 @@ from typing import NamedTuple
 from reflectbind.errors import ReflectError, plain
 from reflectbind.shader.model import STAGES
 from reflectbind.shader.source import SPIRV_MAGIC
-from reflectbind.shader.spirv import MAGIC, MAX_ID, Capability, Op
+from reflectbind.shader.spirv import MAGIC, MAX_ID, Capability, Language, Op
 
 Words = tuple[int, ...]
 Decorations = dict[int, Words]
@@ -56,7 +56,8 @@ class Module:
 
         words = _words(code)
         self.code = words.tobytes()
-        self.bound = words[3]
+        self.generator, self.bound = words[2] >> 16, words[3]
+        self.language: int = Language.UNKNOWN
         self._split(words)
         if not self.entry_points:
             raise ValueError("it has no entry point")
@@ -106,6 +107,8 @@ class Module:
                 if operands[0] == Capability.DESCRIPTOR_HEAP:
                     raise ReflectError("it uses descriptor heaps, which have no sets or bindings to reflect")
                 self.capabilities.add(operands[0])
+            case Op.SOURCE:
+                self.language = operands[0]
             case Op.EXTENSION:
                 self.extensions.add(_string(operands)[0])
             case Op.EXT_INST_IMPORT:

@@ -7,12 +7,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from reflectbind.errors import LayoutError, ReflectError
+from reflectbind.shader.authored import as_authored, is_hlsl
 from reflectbind.shader.constants import Constants
 from reflectbind.shader.cross import Cross, library
 from reflectbind.shader.members import Types
 from reflectbind.shader.model import MAX_SET, Declaration, Stage, Variable
 from reflectbind.shader.module import EntryPoint, Module
 from reflectbind.shader.operations import features_of
+from reflectbind.shader.patches import unknown_extensions
 from reflectbind.shader.skeleton import Skeleton
 from reflectbind.shader.spirv import BuiltIn, Mode, Op, Storage
 from reflectbind.shader.spirv import Decoration as D
@@ -33,21 +35,29 @@ _PER_VERTEX = {
 
 
 @contextmanager
-def _blaming(file: str) -> Iterator[None]:
+def _blaming(file: str, code: bytes) -> Iterator[None]:
     """Name the file in every error. Operands are not checked one by one, so a bad one surfaces here."""
     try:
         yield
     except (ReflectError, LayoutError) as error:
         raise type(error)(f"{file}: {error}.") from None
     except ValueError as error:
-        raise ReflectError(f"{file} is damaged SPIR-V: {error}.") from None
+        raise _unreadable(file, code, str(error)) from None
     except (LookupError, TypeError, ArithmeticError, RecursionError, struct.error) as error:
-        raise ReflectError(f"{file} is damaged SPIR-V: an instruction has a missing or wrong operand.") from error
+        raise _unreadable(file, code, "an instruction has a missing or wrong operand") from error
+
+
+def _unreadable(file: str, code: bytes, problem: str) -> ReflectError:
+    if names := unknown_extensions(code):
+        return ReflectError(
+            f"{file} uses {', '.join(names)}, which reflectbind does not know, and cannot be reflected."
+        )
+    return ReflectError(f"{file} is damaged SPIR-V: {problem}.")
 
 
 def parse(code: bytes, file: str) -> Module:
     """Index a module, or say how it is damaged."""
-    with _blaming(file):
+    with _blaming(file, code):
         return Module(code)
 
 
@@ -62,11 +72,11 @@ def reflect(
 ) -> Stage:
     """Describe an entry point, with constants chosen by id. `code` is what a device will run."""
     library()  # its absence is not the file's fault
-    with _blaming(file):
+    with _blaming(file, module.code):
         reflector = _Reflector(module, entry, choices)
         declarations = reflector.declarations()
         pushes = sorted((d for d in declarations if d.type == "push_constant"), key=lambda d: not d.used)
-        return Stage(
+        stage = Stage(
             stage=entry.stage,
             file=file,
             entry_point=entry.name,
@@ -86,6 +96,7 @@ def reflect(
             precompiled=precompiled,
             code=code,
         )
+        return as_authored(stage) if is_hlsl(module) else stage
 
 
 class _Reflector:

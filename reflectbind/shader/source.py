@@ -6,6 +6,7 @@ import re
 import stat
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, get_args
 
 from reflectbind.errors import CompileError, did_you_mean, plain
 from reflectbind.shader.model import STAGES
@@ -23,27 +24,47 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
 )
 
 StrPath = str | os.PathLike[str]
+SourceLanguage = Literal["glsl", "hlsl", "slang"]
+LANGUAGES: tuple[str, ...] = get_args(SourceLanguage)
 
 
 @dataclass(frozen=True)
 class Source:
-    """GLSL held in a string. Without `stage`, the text needs a `#pragma shader_stage`."""
+    """A shader held in a string: GLSL, unless `language` says otherwise.
+
+    Without `stage`, the text needs a `#pragma shader_stage` or `[shader("...")]` attributes.
+    """
 
     text: str
     stage: str | None = None
+    language: SourceLanguage | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.text, str):
             raise CompileError(f"Source takes GLSL as a str, not {type(self.text).__name__}.")
+        check_language(self.language)
         if self.stage not in (None, *STAGES, *EXTENSIONS):
             hint = did_you_mean(self.stage, STAGES)
             raise CompileError(f"There is no stage {self.stage!r}.{hint} Use one of: {', '.join(STAGES)}.")
 
 
+def check_language(language: object) -> None:
+    """None is fine."""
+    if language not in (None, *LANGUAGES):
+        hint = did_you_mean(language, LANGUAGES)
+        raise CompileError(f"There is no language {language!r}.{hint} Use one of: {', '.join(LANGUAGES)}.")
+
+
+def language_of(path: Path) -> str:
+    """The language that its extension names, or else GLSL."""
+    extension = path.suffix.lower()[1:]
+    return extension if extension in LANGUAGES else "glsl"
+
+
 def stage_of(path: Path) -> str | None:
-    """The stage that `a.vert`, `a.VERT` or `a.vert.glsl` names."""
+    """The stage that `a.vert`, `a.VERT`, `a.vert.glsl` or `a.vert.hlsl` names."""
     parts = path.name.lower().split(".")
-    if parts[-1] == "glsl":
+    if parts[-1] in LANGUAGES:
         parts.pop()
     return EXTENSIONS.get(parts[-1]) if parts else None
 

@@ -19,7 +19,10 @@ _DIRECTIVE = re.compile(
     r"//(?:\\\n|[^\n])*+|/\*.*?(?:\*/|\Z)"
     r'|"[^"\n]{0,4096}+"'
     r'|#[ \t]*+include[ \t]*+(?P<name>"[^"\n]{0,4096}+"|<[^>\n]{0,4096}+>)'
-    r"|#[ \t]*+pragma[ \t]++shader_stage[ \t]*+\([ \t]*+(?P<pragma>\w+)",
+    r"|#[ \t]*+pragma[ \t]++shader_stage[ \t]*+\([ \t]*+(?P<pragma>\w+)"
+    r"|(?P<once>#[ \t]*+pragma[ \t]++once\b)"
+    r"|(?P<attribute>\[\s*+(?:shader\s*+\(|numthreads\b))"
+    r'|\b(?P<keyword>import|__import|__include|implementing|module)\s++(?P<module>"[^"\n]{0,4096}+"|[\w.]++)(?=\s*+;)',
     re.DOTALL,
 )
 # Only the preprocessor knows whether a cycle of includes is guarded, and glslc follows one for ever. So each
@@ -32,6 +35,7 @@ _COUNTERS = {
     "abort": "#if 1\n" * 100,
 }
 TOO_DEEP = f"includes nest deeper than the limit of {MAX_NESTING}"
+_ONCE = "#ifndef REFLECTBIND_ONCE_{0}\n#define REFLECTBIND_ONCE_{0}\n{1}\n#endif\n"
 _COUNTED = f"""#include "enter"
 #ifdef {_LEVELS[-1]}
 #line 1
@@ -50,12 +54,16 @@ class Unit:
     """Everything one compilation reads."""
 
     name: str
+    language: str = "glsl"
     extension: str = "glsl"
     main: str = ""
     copies: dict[str, str] = field(default_factory=dict)
     originals: list[tuple[str, str]] = field(default_factory=list)
     """By file number: the name to show and the text."""
     missing: list[str] = field(default_factory=list)
+    stage: str | None = None
+    entry_points: tuple[str, ...] = ()
+    """Of HLSL or Slang that does not mark them with [shader(...)]."""
 
 
 class _Gatherer:
@@ -65,6 +73,7 @@ class _Gatherer:
         self.folders: list[Path] = []  # by file number
         self.size = 0
         self.has_pragma = False
+        self.once: set[int] = set()  # the files with #pragma once
 
     def add(self, name: str, text: str, folder: Path) -> int:
         self.size += len(text)
@@ -75,9 +84,20 @@ class _Gatherer:
         return len(self.folders) - 1
 
     def rewrite(self, number: int) -> str:
+        is_glsl, folder = self.unit.language == "glsl", self.folders[number]
+
         def replace(match: re.Match[str]) -> str:
             self.has_pragma |= bool(match["pragma"])
-            return f'#include "{self.copy(match["name"], self.folders[number])}"' if match["name"] else match[0]
+            if match["name"]:
+                return f'#include "{self.copy(match["name"], folder)}"'
+            if match["once"] and is_glsl:  # glslang does not have it
+                self.once.add(number)
+                return ""
+            if match["keyword"] == "module" and not is_glsl:  # a module is named as its file is
+                return match[0].removesuffix(match["module"]) + f'"{number}.slang"'
+            if match["module"] and not is_glsl and (path := self.find_module(match["module"], folder)):
+                return match[0].removesuffix(match["module"]) + f'"{self.number(path)}.slang"'
+            return match[0]  # a module that is not found may be one of Slang's own
 
         return _DIRECTIVE.sub(replace, self.unit.originals[number][1])
 
@@ -86,12 +106,15 @@ class _Gatherer:
         if path is None:  # an error only if the preprocessor gets there
             self.unit.missing.append(plain(quoted[1:-1]))
             return f"{len(self.unit.missing) - 1}.missing"
+        return f"{self.number(path)}.{'include' if self.unit.language == 'glsl' else 'slang'}"
+
+    def number(self, path: Path) -> int:
         identity = os.path.realpath(path.parent), path.name
         if identity not in self.numbers:
             shown = plain(os.path.normpath(path))
             self.seen[path.absolute()] = data = read_file(path)
             self.numbers[identity] = self.add(shown, decode(data, shown), path.parent)
-        return f"{self.numbers[identity]}.include"
+        return self.numbers[identity]
 
     def find(self, quoted: str, folder: Path) -> Path | None:
         name = quoted[1:-1].replace("\\", "/")
@@ -101,32 +124,71 @@ class _Gatherer:
             self.seen[path.absolute()] = None
         return None
 
+    def find_module(self, module: str, folder: Path) -> Path | None:
+        """As Slang does: dots are folders, and an underscore may be a hyphen."""
+        name = module[1:-1].removesuffix(".slang") if module[0] == '"' else module.replace(".", "/")
+        names = dict.fromkeys((name, name.replace("_", "-")))
+        bases = dict.fromkeys((folder, self.folders[0]))
+        return next(filter(None, (self.find(f'"{each}.slang"', base) for base in bases for each in names)), None)
+
 
 def gather(
-    name: str,
+    unit: Unit,
     text: str,
-    stage: str | None,
-    folder: Path,
+    place: Path,
     include: tuple[Path, ...],
     seen: dict[Path, bytes | None],
+    wanted: tuple[str, ...],
 ) -> Unit:
-    """Collect a shader's includes. `seen` gains every file read, and None for each one looked for."""
+    """Fill a unit with the shader at `place` and its includes. `wanted` are the entry points asked for.
+
+    `seen` gains every file read, and None for each one looked for.
+    """
     if not text.strip():
-        raise CompileError(f"{name} is empty.")
-    unit = Unit(name)
+        raise CompileError(f"{unit.name} is empty.")
     gatherer = _Gatherer(unit, include, seen)
-    unit.main = gatherer.rewrite(gatherer.add(name, text, folder)) + "\n"
+    gatherer.add(unit.name, text, place.parent)
+    if unit.language == "slang":  # the other files of a module refer back to it
+        gatherer.numbers[os.path.realpath(place.parent), place.name] = 0
+    unit.main = gatherer.rewrite(0) + "\n"
     for number, _ in enumerate(unit.originals):  # which grows as includes are found
-        if number:
-            unit.copies |= _COUNTERS | {f"{number}.include": _COUNTED.format(gatherer.rewrite(number))}
-    if stage is not None:
-        unit.extension = STAGES[stage][0]
+        if number and unit.language == "glsl":
+            counted = _COUNTED.format(gatherer.rewrite(number))
+            unit.copies |= _COUNTERS
+            unit.copies[f"{number}.include"] = _ONCE.format(number, counted) if number in gatherer.once else counted
+        elif number:
+            unit.copies[f"{number}.slang"] = gatherer.rewrite(number) + "\n"
+    if unit.language != "glsl":
+        _choose_entry_points(unit, wanted)
+    elif unit.stage is not None:
+        unit.extension = STAGES[unit.stage][0]
     elif not gatherer.has_pragma:
         raise CompileError(
-            f"{name} does not say which stage it is. Name it like model.vert or model.frag.glsl, "
+            f"{unit.name} does not say which stage it is. Name it like model.vert or model.frag.glsl, "
             "or add a line such as #pragma shader_stage(compute)."
         )
     return unit
+
+
+def _choose_entry_points(unit: Unit, wanted: tuple[str, ...]) -> None:
+    unit.extension, text = unit.language, "\n".join(text for _, text in unit.originals)
+    attributes = entry_attributes(text)
+    if "shader" not in attributes:
+        if unit.stage is None and "numthreads" not in attributes:
+            raise CompileError(
+                f"{unit.name} does not say which stage it is. Name it like model.vert.{unit.language}, "
+                'or mark each entry point, as in [shader("vertex")].'
+            )
+        unit.stage = unit.stage or "compute"
+        code = _DIRECTIVE.sub(lambda match: match[0] if match["attribute"] else " ", text)
+        named = [name for name in wanted if re.search(rf"\b{re.escape(name)}\s*\(", code)]
+        kernels = re.findall(r"\[\s*numthreads[^]]*\]\s*void\s+(\w+)", code) if unit.stage == "compute" else []
+        unit.entry_points = tuple(named or dict.fromkeys(kernels) or ["main"])
+
+
+def entry_attributes(text: str) -> set[str]:
+    """Which of `shader` and `numthreads` some HLSL or Slang has."""
+    return {match["attribute"].strip("[( \t\n") for match in _DIRECTIVE.finditer(text) if match["attribute"]}
 
 
 def pragma_stage(text: str) -> str | None:

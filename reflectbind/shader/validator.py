@@ -1,21 +1,26 @@
 """Checking SPIR-V from elsewhere before a driver sees it. Reflection reads only a module's interface."""
 
+import re
 import subprocess
 
 from reflectbind import tools
 from reflectbind.errors import ReflectError, plain
-from reflectbind.shader.glslc import TIME_LIMIT
+from reflectbind.shader.child import TIME_LIMIT
 from reflectbind.shader.model import Stage
+from reflectbind.shader.patches import for_any_validator
+
+# What it says of things that came after it. A capability that nobody knows has been refused by then.
+_TOO_OLD = re.compile(rb"Invalid capability operand|Invalid SPIR-V binary version|[Uu]nrecognized (target|option)")
 
 
 def validate(stage: Stage) -> None:
-    """Refuse a module that spirv-val rejects. Where that is not installed, the module is taken on trust."""
+    """Refuse a module that spirv-val rejects. If that is missing or too old, the module is taken on trust."""
     if program := tools.find_program("spirv-val"):
         command = [str(program), "--target-env", "vulkan1.3", "--scalar-block-layout", "--allow-localsizeid", "-"]
         try:
-            done = subprocess.run(command, input=stage.code, capture_output=True, timeout=TIME_LIMIT)
+            done = subprocess.run(command, input=for_any_validator(stage.code), capture_output=True, timeout=TIME_LIMIT)
         except (OSError, subprocess.TimeoutExpired) as error:
             raise ReflectError(f"Cannot check {stage.file} with spirv-val: {error}.") from None
-        if done.returncode:
+        if done.returncode and not _TOO_OLD.search(done.stderr + done.stdout):
             reason = plain(" ".join((done.stderr or done.stdout).decode(errors="replace").split())[:500])
             raise ReflectError(f"{stage.file} is not valid SPIR-V for Vulkan. spirv-val says: {reason}")

@@ -46,7 +46,9 @@ def test_json_is_schema_1(run, monkeypatch):
     """The stored file is what users have saved: it may gain keys, and never lose or change one."""
     monkeypatch.chdir(ROOT / "shaders")
     stored = json.loads(Path(__file__).with_name("schema_1.json").read_text())
-    assert json.loads(run("inspect", "--json", "model.vert", "model.frag").out) == stored
+    found = json.loads(run("inspect", "--json", "model.vert", "model.frag").out)
+    assert [binding.pop("image") for binding in found["bindings"]] == [None, None]
+    assert found == stored
 
 
 def test_options(run, write):

@@ -20,6 +20,7 @@ from reflectbind.gpu.resources.image_io import image_from
 from reflectbind.layout.bindings import declarations_of, is_array, is_block, label, members_for
 from reflectbind.layout.blocks import Members
 from reflectbind.layout.names import Key
+from reflectbind.layout.spellings import respelt
 from reflectbind.layout.values import Array, as_array, as_fields, as_numbers, only_member
 
 Output = Callable[[], None]  # brings one result back
@@ -37,6 +38,7 @@ def run(
     with record() as cmd:
         cmd.use(pipeline)
         table = inner.version.table
+        given = table.regroup(given) if table.regroups else given
         check_names(table, given)
         cmd.push({key: value for key, value in given.items() if key not in table.slots})
         slots = {key: table.slots[key] for key in given if key in table.slots}
@@ -56,6 +58,7 @@ def _resource(pipeline: Pipeline, slot: Slot, key: Key, value: Any, outputs: lis
             return value
         members = members_for(binding, key)
         values = dict(value) if isinstance(value, Mapping) else only_member(name, members, value)
+        values = respelt(members, values)
         buffer = pipeline.buffer(key, values)
         _check_members(name, members, values, strict=not isinstance(value, Mapping))
         outputs.append(partial(_read_block, name, buffer, values))

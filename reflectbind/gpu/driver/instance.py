@@ -21,6 +21,8 @@ DEVICE_KINDS = ("other", "integrated", "discrete", "virtual", "software")  # by 
 _PREFERENCE = ("discrete", "integrated", "virtual", "software", "other")
 _PORTABILITY = "VK_KHR_portability_enumeration"  # without it, the loader hides MoltenVK
 _SURFACES = ("KHR_surface", "KHR_xcb_surface", "KHR_xlib_surface", "KHR_win32_surface", "EXT_metal_surface")
+# Slang wraps a matrix attribute in a struct, which older layers take for a wrong type. We check those types ourselves.
+_MISTAKEN = re.compile(r"does not match vertex shader input type of .*struct")
 _PRINTF_BYTES = 1 << 16
 _PRINTF_PREFIX = re.compile(r"\A(Validation Information: .*?MessageID = \w+ \| ?)?(vk\w+\(\):.*?DebugPrintf:\n)?")
 
@@ -111,7 +113,7 @@ class Instance:
             name = ffi.string(data.pMessageIdName).decode() if data.pMessageIdName else ""
             if printf and "DEBUG-PRINTF" in name and severity < warning:
                 messages.extend(partial(printf, line) for line in _PRINTF_PREFIX.sub("", text, count=1).splitlines())
-            if severity < warning:
+            if severity < warning or _MISTAKEN.search(text):
                 return False
             if name not in text:
                 text = f"[ {name} ] {text}"  # newer layers leave it out

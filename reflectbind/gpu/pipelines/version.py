@@ -22,6 +22,7 @@ from reflectbind.layout.program import LinkedProgram, vertex_inputs
 from reflectbind.shader.constants import constant_bytes
 from reflectbind.shader.members import column_count
 from reflectbind.shader.model import Stage, stage_flags
+from reflectbind.shader.patches import for_any_validator
 from reflectbind.shader.spirv import Capability
 from reflectbind.shader.validator import validate
 from reflectbind.vulkan.loader import Handle, ffi, vk
@@ -42,7 +43,7 @@ class PipelineVersion(CompiledVersion):
         compute = program.stages == ("compute",)
         self.topology = "" if compute else topology_for(program, state)
         for shader in program.shaders:
-            if shader.precompiled:
+            if shader.precompiled or shader.compiled:  # Slang does not check what it emits
                 validate(shader)
         advice.on_program(program, state, context)
 
@@ -119,7 +120,8 @@ class PipelineVersion(CompiledVersion):
         return self._owner.create("Pipeline", info, self.program.title, variety=variety, cache=cache).handle
 
     def _stage(self, stage: Stage) -> dict[str, Any]:
-        code = {"codeSize": len(stage.code), "pCode": ffi.from_buffer("uint32_t[]", stage.code)}
+        words = for_any_validator(stage.code) if stage.precompiled or stage.compiled else stage.code
+        code = {"codeSize": len(words), "pCode": ffi.from_buffer("uint32_t[]", words)}
         module = self._owner.create("ShaderModule", code, stage.file).handle
         info: dict[str, Any] = {"stage": stage_flags((stage.stage,)), "module": module, "pName": stage.entry_point}
         if stage.constants:

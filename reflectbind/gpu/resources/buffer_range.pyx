@@ -161,7 +161,7 @@ cdef class BufferRange(DeviceChild):
         if self.closed:
             self.check_open()
         try:
-            self.store_members(values)
+            self.store_members(self.plan.authored(values))
         except BindError:
             if self.history is None or self.closed or not self.history.write_outdated(self, values):
                 raise
@@ -243,8 +243,9 @@ cpdef BufferRange typed_range(Storage storage, Plan plan):
 
 def make_block(Context context not None, Plan plan not None, dict values not None):
     """A new buffer that holds a block, with zeros for what is left out."""
+    values = plan.authored(values)
     cdef Py_ssize_t length = plan.length_given(values), size = plan.size_for(length)
-    context.timeline.memory.check_size(size)
+    context.timeline.memory.check_buffer_size(size)
     cdef bytes data = bytes(size)
     cdef Packing packing = new_packing(context.addresses, length)
     packing.store_block(plan, PyBytes_AS_STRING(data), values)

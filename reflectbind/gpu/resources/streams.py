@@ -53,11 +53,12 @@ def from_arrays(context: Context, pairs: Sequence[tuple[Variable, Array]], per_i
     layout, count = _packed(tuple(variable for variable, _ in pairs)), len(pairs[0][1])
     data = np.zeros((max(count, 1), layout.stride), np.uint8)
     for (variable, array), offset in zip(pairs, layout.offsets, strict=True):
-        shape, what = (count, *variable.array, *variable.shape), f"Vertex input {variable.name} ({variable.type})"
+        shape = (count, *variable.array, *variable.shape[:: -1 if variable.transposed else 1])
+        what = f"Vertex input {variable.name} ({variable.type})"
         if array.dtype == np.uint8 and variable.scalar[0] == "f":  # colours, as in a texture
             array = array / np.float32(255)
         values = as_numbers(_fitted(array, shape), variable.scalar, shape, what)
-        if len(variable.shape) == 2:
+        if len(variable.shape) == 2 and not variable.transposed:
             values = values.swapaxes(-1, -2)
         row = math.prod(shape[1:]) * int(variable.scalar[1])
         data[:count, offset : offset + row] = (
@@ -107,6 +108,8 @@ def advise(variable: Variable, buffer: BufferRange, warn: Warn) -> None:
             return
         problem = "is cut inside a row" if origin.row_size > 1 else "has no rows"
         problem += f", so it is read as tightly packed {np.dtype(variable.scalar)}"
+    elif variable.transposed:
+        return
     elif len(variable.shape) == 2 and len((row.base[variable.name] if row.base.fields else row).shape) > 1:
         problem = "stores matrices row by row, so they arrive transposed"
     else:
@@ -165,7 +168,7 @@ def _typed_rows(variable: Variable, buffer: BufferRange) -> _Rows:
     members = buffer.plan.members
     array = runtime_array(members) or next((member for member in members if member.array), None)
     member = array and next((m for m in array.members or (array,) if m is array or m.name == variable.name), None)
-    if not array or not member or member.row_major or not member.scalar:
+    if not array or not member or not member.scalar or (member.matrix_stride and member.by_rows != variable.transposed):
         raise BindError(f"<{buffer}> has no array of {variable.type}, or of structs with a {variable.name!r}.")
     offset = array.offset + (0 if member is array else member.offset)
     length = array.array[0] or length_in(members, buffer.size)

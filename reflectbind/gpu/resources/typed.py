@@ -12,7 +12,9 @@ from reflectbind.layout.bindings import Binding, is_block, label, members_for, s
 from reflectbind.layout.blocks import round_up, runtime_array
 from reflectbind.layout.names import Key, merged
 from reflectbind.layout.plan import Packing, Plan
+from reflectbind.layout.spellings import unwrapped
 from reflectbind.layout.values import length_of
+from reflectbind.shader.model import Member, Spelling
 
 
 class BlockMaker:
@@ -50,6 +52,8 @@ class BlockMaker:
             raise BindError(
                 f"{label(self.binding)} ends in a runtime array, so its blocks have no one size; use buffer()."
             )
+        block = Member("", "", 0, plan.size, members=plan.members, spelling=Spelling())
+        values = unwrapped(block, values)
         count, stride = length_of(values), round_up(plan.size, context.objects.block_alignment())
         context.device.memory.check_buffer_size(count * stride)
         data, packing = np.zeros((count, stride), np.uint8), Packing(context.addresses)

@@ -108,6 +108,7 @@ class VertexData(DeviceChild):
         found: list[Stream] = []
         arrays: tuple[dict[Variable, Array], ...] = {}, {}
         for variable in inputs:
+            variable = next((each for each in _spellings(variable) if each.name in self._sources), variable)
             source = self._sources.get(variable.name) or self._sources.get(variable.location)
             if source is None and variable.used:
                 self._missing(title, variable, inputs)
@@ -136,6 +137,14 @@ class VertexData(DeviceChild):
         raise BindError(
             f"{title} reads the vertex input {variable.name or variable.location!r}, but {has}.{hint}{listed}"
         )
+
+
+def _spellings(variable: Variable) -> list[Variable]:
+    """Under its author's name, and its compiler's. A matrix that the compiler took apart is then an array."""
+    compiled = variable.compiled
+    if compiled is None:
+        return [variable]
+    return [variable, replace(variable, name=compiled.name.removesuffix(".data")), compiled]
 
 
 def _named(given: Any) -> Mapping[Any, Any]:

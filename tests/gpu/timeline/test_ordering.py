@@ -83,7 +83,8 @@ def test_independent_work_gets_no_barrier(barriers, gpu):
         for total in totals:
             cmd.bind(A=source, B=total)
             cmd.dispatch(1)
-        assert not barriers
+        uploads = vk.VK_PIPELINE_STAGE_TRANSFER_BIT  # where buffers are staged, the dispatches wait for that, once
+        assert [source for source, _ in barriers] in ([], [uploads])
     assert [total.read()[0] for total in totals] == [7] * 5
 
 

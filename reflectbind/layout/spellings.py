@@ -1,0 +1,81 @@
+"""Values under the names that an HLSL or Slang compiler gave to members, which work beside the author's."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from reflectbind.layout.blocks import Members
+from reflectbind.layout.values import Array, as_fields
+from reflectbind.shader.model import Member
+
+
+def respelt(members: Members, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The same values under the author's names. What fits neither is left for the packer to refuse."""
+    by_name = {member.spelling.name: member for member in members if member.spelling}
+    by_name |= {member.name: member for member in members}
+    structs = {member.spelling.inside for member in members if member.spelling} - {""}
+    result: dict[str, Any] = {}
+    for name, value in values.items():
+        if name in structs and (fields := as_fields(value)) is not None:
+            result |= respelt(members, fields)
+        elif name and name in by_name:
+            result[by_name[name].name] = unwrapped(by_name[name], value)
+        else:
+            result[name] = value
+    return result
+
+
+def unwrapped(member: Member, value: Any) -> Any:
+    """One member's value."""
+    if member.spelling is None:
+        return value
+    if member.spelling.wraps_array and not any(inner.name == "data" for inner in member.members):
+        value = _inside(value)
+    if member.spelling.wraps_matrix and (vectors := _inside(value)) is not value:
+        return vectors if member.by_rows or np.ndim(vectors) < 2 else np.swapaxes(vectors, -1, -2)
+    if any(inner.spelling for inner in member.members):
+        if (fields := as_fields(value)) is not None:
+            return respelt(member.members, fields)
+        if isinstance(value, list | tuple):
+            return [respelt(member.members, row) if isinstance(row, Mapping) else row for row in value]
+    return value
+
+
+def _inside(value: Any) -> Any:
+    fields = as_fields(value)
+    return fields["data"] if fields is not None and list(fields) == ["data"] else value
+
+
+class _Wrapped(np.ndarray[Any, Any]):
+    """An array that is also its own member `data`."""
+
+    by_columns = False
+
+    def __getitem__(self, key: Any) -> Any:
+        plain = self.view(np.ndarray)
+        if isinstance(key, str) and key == "data" and "data" not in (self.dtype.names or ()):
+            return plain.swapaxes(-1, -2) if self.by_columns else plain
+        return plain[key]
+
+    def __repr__(self) -> str:
+        return repr(self.view(np.ndarray))
+
+
+class Respelt(dict[str, Any]):
+    """What was read of some members. It answers to the compiler's names too, but does not list them."""
+
+    def __init__(self, members: Members = (), values: Mapping[str, Any] | None = None) -> None:
+        super().__init__(values or {})
+        self._members = members
+        for member in members:
+            if member.spelling and (member.spelling.wraps_array or member.spelling.wraps_matrix):
+                wrapped: Array = self[member.name].view(_Wrapped)
+                wrapped.by_columns = member.spelling.wraps_matrix and not member.by_rows  # type: ignore[attr-defined]
+                self[member.name] = wrapped
+
+    def __missing__(self, name: str) -> Any:
+        for member in self._members:
+            if name and member.spelling and name in (member.spelling.name, member.spelling.inside):
+                return self[member.name] if name == member.spelling.name else self
+        raise KeyError(name)

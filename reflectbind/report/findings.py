@@ -1,0 +1,96 @@
+"""What is wrong or unwise in one program. Each thing is said once, on the file that causes it."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from reflectbind.errors import CompileError, Error, LayoutError, plain
+from reflectbind.layout import limits
+from reflectbind.layout.bindings import declarations_of, label
+from reflectbind.layout.program import LinkedProgram
+from reflectbind.report.padding import savings
+from reflectbind.shader.source import decode
+
+CODES = (
+    "compile-error", "reflect-error", "link-error", "above-guarantee", "unused-binding", "unassigned-output",
+    "location-mismatch", "push-overlap", "layout-mismatch", "padding",
+)  # fmt: skip
+_WORTH_SAVING = 16  # bytes
+_LOCATED = re.compile(r"(?P<file>.+?)(?::(?P<line>\d+))?: error: (?P<message>.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One error or warning."""
+
+    severity: str
+    file: str
+    line: int | None
+    message: str
+    code: str
+
+
+def of_error(file: str, error: Error) -> Iterator[Finding]:
+    """For a program that did not load, whose first file this is."""
+    code, messages = "reflect-error", [str(error)]
+    if isinstance(error, CompileError):
+        code, messages = "compile-error", re.split(r"\n(?! *\d+ \| |\.\.\.|  hint: )", str(error))
+    elif isinstance(error, LayoutError):
+        code = "link-error"
+    for message in messages:
+        if match := _LOCATED.fullmatch(message):
+            yield Finding("error", match["file"], int(match["line"]) if match["line"] else None, match["message"], code)
+        else:
+            yield Finding("error", file, None, message.removeprefix(f"{file}: "), code)
+
+
+def of_program(program: LinkedProgram) -> Iterator[Finding]:
+    """For one that did."""
+    for warning in program.warnings:
+        yield Finding("warning", warning.file, None, str(warning), warning.code)
+    yield from _limits(program)
+    files = {stage.stage: stage.file for stage in program.shaders}
+    for binding in program.bindings.values():
+        if not binding.used:
+            message = f"{label(binding)} (set {binding.set}, binding {binding.binding}) is declared but unused."
+            file = _declarer(program, files[binding.stages[0]], binding.name)
+            yield Finding("warning", file, None, message, "unused-binding")
+    blocks = [
+        (label(b), declarations_of(b)[0].block_name, b.stages, b.members, b.type.startswith("uniform"))
+        for b in program.bindings.values()
+    ]
+    blocks += [(repr(block.name), block.name, block.stages, block.members, False) for block in program.push_constants]
+    for shown, name, stages, members, uniform in blocks:
+        for struct, order, saved in savings(members, uniform):
+            if saved >= _WORTH_SAVING:
+                what = f"struct {struct}" if struct else shown
+                message = f"{what} would save {saved} bytes of padding in the order {', '.join(order)}."
+                yield Finding("warning", _declarer(program, files[stages[0]], struct or name), None, message, "padding")
+
+
+def _limits(program: LinkedProgram) -> Iterator[Finding]:
+    """One array of textures, or one workgroup, is often over several limits."""
+    firsts: dict[object, limits.Excess] = {}
+    for excess in limits.exceeded(program, limits.GUARANTEED.__getitem__):
+        is_count = excess.name.startswith(("maxPerStage", "maxDescriptorSet"))
+        cause = "threads" if "WorkGroup" in excess.name else excess.amount if is_count else excess.need
+        firsts.setdefault((excess.file, cause), excess)
+    for name, limit, need, _, file in firsts.values():
+        message = f"The shader needs {need}, but Vulkan guarantees only {limit:,} ({name})."
+        yield Finding("warning", file, None, message, "above-guarantee")
+
+
+def _declarer(program: LinkedProgram, file: str, name: str) -> str:
+    """The include that declares a name, if the stage's own file does not."""
+    declares, found = re.compile(rf"\b{re.escape(name)}\s*[{{;:\[]"), []
+    for path, data in program.files.items():
+        with suppress(Error):
+            if name and data and declares.search(decode(data, "")):
+                found.append(os.path.normpath(path))
+    if not found or os.path.abspath(file) in found:
+        return file
+    with suppress(ValueError):  # on another drive
+        return plain(found[0] if os.path.isabs(file) else os.path.relpath(found[0]))
+    return plain(found[0])

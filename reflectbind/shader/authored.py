@@ -1,0 +1,94 @@
+"""A stage from HLSL or Slang as its author wrote it: without the compiler's wrappers, and with matrices upright."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+from reflectbind.shader.model import Declaration, Member, Spelling, Stage, Variable, glsl_type
+from reflectbind.shader.module import Module
+from reflectbind.shader.spirv import Generator, Language
+
+ENTRY_POINT_BLOCK = "EntryPointParams"
+_LOOSE_BLOCKS = ("GlobalParams", "type.$Globals", "$Global", ENTRY_POINT_BLOCK)
+_UNNAMED = ("__member0", "_m0", "@data")
+_LAYOUT = re.compile(r"(_(std140|std430|natural|scalar|c|default|cbuffer))+$")
+_MATRIX = re.compile(r"_MatrixStorage_[a-z]+?\d*?(\d)x(\d)(_ColMajor)?")
+
+
+def is_hlsl(module: Module) -> bool:
+    """Whether it is from HLSL or Slang, by its source language or else by its compiler."""
+    if module.language != Language.UNKNOWN:
+        return module.language in (Language.HLSL, Language.SLANG)
+    return module.generator in (Generator.DXC, Generator.SLANG)
+
+
+def as_authored(stage: Stage) -> Stage:
+    """It keeps the compiler's spellings too."""
+    return replace(
+        stage,
+        declarations=tuple(map(_declaration, stage.declarations)),
+        push_block=stage.push_block and _declaration(stage.push_block),
+        inputs=_variables(stage.inputs),
+        outputs=_variables(stage.outputs),
+        compiled=stage,
+    )
+
+
+def _declaration(given: Declaration) -> Declaration:
+    members, used = tuple(map(_member, given.members)), given.used_members
+    short = given.name.rpartition(".")[2]  # of a resource in a parameter block, or among an entry point's
+    if len(members) == 1 and members[0].name in _UNNAMED:
+        (only,) = members
+        if only.members and not only.array and not only.offset:
+            members = tuple(_respelt(inner, inside=only.name) for inner in only.members)
+        elif short:
+            members = (replace(_respelt(only, name=only.name), name=short),)
+        used = tuple(member.name for member in members if used)
+    block = _LAYOUT.sub("", given.block_name)
+    own_block = block.removeprefix("SLANG_ParameterGroup_").removeprefix("type.").rpartition(".")[2]
+    name = short if given.name.startswith("entryPointParams.") else given.name
+    names = (given.name, short, *[own_block] * (given.type != "storage_buffer" and own_block != given.block_name))
+    aliases = tuple(each for each in dict.fromkeys(names) if each and each != name)
+    return replace(given, name=name, members=members, used_members=used, aliases=aliases, loose=block in _LOOSE_BLOCKS)
+
+
+def _respelt(member: Member, **changes: str | bool) -> Member:
+    return replace(member, spelling=(member.spelling or Spelling())._replace(**changes))  # type: ignore[arg-type]
+
+
+def _member(given: Member) -> Member:
+    if given.scalar:
+        return replace(given, shape=given.shape[::-1], transposed=len(given.shape) == 2)
+    members = tuple(map(_member, given.members))
+    if len(members) == 1 and members[0].name == "data" and members[0].array:
+        data = members[0]
+        outer = replace(data, name=given.name, offset=given.offset, size=given.size, array=given.array)
+        if (matrix := _MATRIX.match(given.type)) and len(data.shape) == len(data.array) == 1:
+            shape = int(matrix[1]), int(matrix[2])
+            if shape[:: -1 if matrix[3] else 1] == (*data.array, *data.shape):
+                outer = replace(outer, type=glsl_type(data.scalar, shape[::-1]), shape=shape, transposed=True)
+                outer = replace(outer, matrix_stride=data.array_strides[0], row_major=bool(matrix[3]))
+                return _respelt(replace(outer, array_strides=given.array_strides), wraps_matrix=True)
+        if given.type.startswith("_Array_"):
+            strides = given.array_strides + data.array_strides
+            return _respelt(replace(outer, array=given.array + data.array, array_strides=strides), wraps_array=True)
+    struct = replace(given, type=_LAYOUT.sub("", given.type), members=members)
+    return _respelt(struct) if any(member.spelling for member in members) else struct
+
+
+def _variables(given: tuple[Variable, ...]) -> tuple[Variable, ...]:
+    found = [_variable(variable) for variable in given]
+    shorts = [re.sub(r"^(in|out)\.var\.|^[^.]*\.", "", variable.name, count=1) for variable in found]
+    uses = Counter(shorts)
+    return tuple(
+        replace(variable, name=short if uses[short] == 1 else variable.name, compiled=compiled)
+        for variable, short, compiled in zip(found, shorts, given, strict=True)
+    )
+
+
+def _variable(given: Variable) -> Variable:
+    if (matrix := _MATRIX.match(given.struct)) and len(given.shape) == len(given.array) == 1:
+        type, shape = glsl_type(given.scalar, (int(matrix[2]), int(matrix[1]))), (*given.shape, *given.array)
+        name = given.name.removesuffix(".data")
+        return replace(given, name=name, type=type, shape=shape, array=(), transposed=not matrix[3])
+    return replace(given, transposed=len(given.shape) == 2)

@@ -1,0 +1,40 @@
+"""A compiler's errors, at the user's files and lines."""
+
+import re
+from typing import NamedTuple
+
+from reflectbind.errors import plain
+from reflectbind.shader.unit import Unit
+
+_MAX_MESSAGES = 10
+_MAX_LINE = 200
+
+
+class Message(NamedTuple):
+    """One error in a file with this `source`. `line` may be 0."""
+
+    file: str
+    source: str
+    line: int
+    text: str
+
+
+def worded(unit: Unit, messages: list[Message]) -> str:
+    """`file:line: error: ...` for each, with the source line under it.
+
+    The first error on a line is the cause of the others there, and one that names no line is only their sum.
+    """
+    firsts: dict[object, Message] = {}
+    for message in sorted(messages, key=lambda message: not message.line and "#version" not in message.text):
+        firsts.setdefault((message.file, message.line or message.text), message)
+    lines = []
+    for file, source, number, text in list(firsts.values())[:_MAX_MESSAGES]:
+        if missing := re.search(r"(\d+)\.missing", text):
+            text = f"cannot find the include '{unit.missing[int(missing[1])]}' beside it or in an -I folder"
+        lines.append(f"{file}{f':{number}' if number else ''}: error: {plain(text.strip())}")
+        shown = [] if re.search(r"#\s*line\b", source) else source.split("\n")  # else the number is not the file's
+        if 0 < number <= len(shown) and shown[number - 1].strip():
+            lines.append(f"{number:5} | {plain(shown[number - 1].expandtabs(4)[:_MAX_LINE])}")
+    if len(firsts) > _MAX_MESSAGES:
+        lines.append(f"... and {len(firsts) - _MAX_MESSAGES} more")
+    return "\n".join(lines)

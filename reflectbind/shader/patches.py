@@ -1,0 +1,52 @@
+"""Small looks at, and changes to, a module's words."""
+
+import re
+from array import array
+from collections.abc import Iterator
+
+from reflectbind.shader.module import EntryPoint, Module
+from reflectbind.shader.spirv import Decoration, Language, Op, Storage
+from reflectbind.shader.usage import Usage
+
+# Extensions that bring nothing that reflection cannot read
+_KNOWN = re.compile(
+    r"SPV_(KHR_(\d+bit_storage|multiview|non_semantic_info|physical_storage_buffer|ray_(query|tracing)|shader_\w+"
+    r"|storage_buffer_storage_class|terminate_invocation|variable_pointers|vulkan_memory_model|float_controls)"
+    r"|EXT_(descriptor_indexing|demote_to_helper_invocation|mesh_shader|physical_storage_buffer|shader_\w+)|GOOGLE_\w+)"
+)
+
+
+def unknown_extensions(code: bytes) -> list[str]:
+    """Found without parsing, since that may be what failed."""
+    names = (name.decode() for name in re.findall(rb"\x0a\0.\0(SPV_\w{1,80})\0", code[: 1 << 16], re.DOTALL))
+    return [name for name in names if not _KNOWN.fullmatch(name)]
+
+
+def for_any_validator(code: bytes) -> bytes:
+    """Without a source language that came after HLSL: older validators, the layer's too, take that for damage."""
+    words = array("I", code)
+    for at, op in _instructions(words):
+        if op == Op.SOURCE and words[at + 1] > Language.HLSL:
+            words[at + 1] = Language.UNKNOWN
+    return words.tobytes()
+
+
+def with_push_block_moved(code: bytes, entry: EntryPoint, distance: int) -> bytes:
+    """With the push constants of one entry point so many bytes further on."""
+    module = Module(code)
+    function = next(each.function for each in module.entry_points if each.name == entry.name)
+    used = (module.variables[id] for id in Usage(module, function).used)
+    structs = {variable.type for variable in used if variable.storage == Storage.PUSH_CONSTANT}
+    words = array("I", module.code)
+    for at, op in _instructions(words):
+        if op == Op.MEMBER_DECORATE and words[at + 1] in structs and words[at + 3] == Decoration.OFFSET:
+            words[at + 4] += distance
+    return words.tobytes()
+
+
+def _instructions(words: "array[int]") -> Iterator[tuple[int, int]]:
+    """The place and opcode of each one before the first function, in a module that has been parsed."""
+    at = 5
+    while at < len(words) and words[at] & 0xFFFF != Op.FUNCTION:
+        yield at, words[at] & 0xFFFF
+        at += words[at] >> 16
