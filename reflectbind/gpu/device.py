@@ -267,7 +267,7 @@ class Device:
             raise DeviceError(f"Cannot load GLFW ({error}). Draw offscreen with gpu.target() instead.") from None
         options = {"format": format, "depth": depth_option(depth), "samples": samples}
         vsync = lenient_switch("vsync", vsync)
-        return Window(Surface(self._context, self._record, (width, height), title, vsync, options))
+        return Window(Surface(self, self._context, self._record, (width, height), title, vsync, options))
 
     def record(self) -> AbstractContextManager[Commands, None]:
         """A `with` block that gives `cmd`. Leaving it submits without waiting; an exception discards it."""

@@ -11,6 +11,7 @@ from reflectbind.layout.program import LinkedProgram, link
 from reflectbind.layout.push import room_needed
 from reflectbind.layout.request import Request
 from reflectbind.shader import compiler
+from reflectbind.shader.booleans import with_booleans
 from reflectbind.shader.model import Stage
 from reflectbind.shader.module import EntryPoint, Module
 from reflectbind.shader.patches import with_push_block_moved
@@ -27,6 +28,7 @@ class _Compiled(NamedTuple):
     code: bytes
     precompiled: bool
     stage: str | None = None  # which the file's name or its Source says
+    source: str = ""
 
 
 def load_request(request: Request, files: Files) -> LinkedProgram:
@@ -44,9 +46,9 @@ def load_all(requests: Sequence[Request], files: Sequence[Files]) -> list[Linked
     flags = requests[0].flags
     reflected = dict(zip(map(id, units), compiler.compile_units(units, flags), strict=True))
     executed = dict(reflected)
-    if requests[0].optimize:  # -O strips names and unused bindings, so that copy is only for running
-        units = [unit for unit in units if isinstance(reflected[id(unit)], bytes)]
-        executed |= zip(map(id, units), compiler.compile_units(units, (*flags, "-O")), strict=True)
+    # -O strips names and unused bindings, so that copy is only for running. Not every driver takes Slang's without it.
+    units = [u for u in units if (requests[0].optimize or u.language != "glsl") and isinstance(reflected[id(u)], bytes)]
+    executed |= zip(map(id, units), compiler.compile_units(units, (*flags, "-O")), strict=True)
 
     def finish(item: Unit | tuple[str, bytes] | Error) -> _Compiled:
         if isinstance(item, tuple):
@@ -54,7 +56,8 @@ def load_all(requests: Sequence[Request], files: Sequence[Files]) -> list[Linked
             return _Compiled(item[0], module, module.code, precompiled=True)
         code, runnable = reflected[id(item)], executed[id(item)]
         assert isinstance(item, Unit) and isinstance(code, bytes) and isinstance(runnable, bytes)
-        return _Compiled(item.name, parse(code, item.name), runnable, False, item.stage)
+        source = "".join(text for _, text in item.originals)
+        return _Compiled(item.name, parse(code, item.name), runnable, False, item.stage, source)
 
     results: list[LinkedProgram | Error] = []
     for request, items, seen in zip(requests, inputs, files, strict=True):
@@ -117,7 +120,7 @@ def _link(compiled: list[_Compiled], request: Request, files: Files) -> LinkedPr
             if not item.precompiled and (distance := room_needed(stage, stages)):
                 reflected, code = (with_push_block_moved(c, entry, distance) for c in (item.module.code, item.code))
                 stage = reflect(parse(reflected, item.file), entry, item.file, choices, code, False)
-            stages.append(stage)
+            stages.append(with_booleans(stage, item.source))
     return link(stages, request, files)
 
 

@@ -82,6 +82,8 @@ class Member:
     """Whether it holds a buffer's address."""
     specialized: bool = field(default=False, compare=False)
     """Whether a specialization constant sets a length in it."""
+    is_bool: bool = field(default=False, compare=False)
+    """Whether its source says so. SPIR-V has a uint."""
     transposed: bool = False
     """Whether SPIR-V has the matrix the other way round, as HLSL's are. `type` and `row_major` are SPIR-V's."""
     spelling: "Spelling | None" = field(default=None, compare=False)

@@ -72,7 +72,7 @@ def _write(scratch: Path, index: int, unit: Unit, flags: tuple[str, ...]) -> lis
     target, *others = flags
     arguments = [f"{index}/0.{unit.extension}", *_ALWAYS, "-profile", _PROFILES.get(target[-3:], "spirv_1_6")]
     arguments += [flag for flag in others if flag != "-O"]
-    arguments.append("-O2" if "-O" in others else "-O0")  # any optimizing drops unused resources
+    arguments.append("-O1" if "-O" in others else "-O0")  # any optimizing drops unused resources
     for name in unit.entry_points:
         arguments += ["-entry", name, "-stage", _STAGES.get(str(unit.stage), str(unit.stage))]
     return [*arguments, "-o", f"{index}.spv"]

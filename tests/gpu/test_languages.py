@@ -39,7 +39,8 @@ def test_names_and_matrices(gpu, write, caplog, route, major):
         code = glslc(rb.Source(code, "compute"), "-x", "hlsl")
     pipeline, points = gpu.pipeline(write(route, code)), np.zeros((4, 4))
     given = {"weights": [0, 0, 5], "m": M, "lights": LIGHTS, "v": V}
-    pipeline.run(1, Given=given, points=points, more=LIGHTS, pushed=3 * M, spare=gpu.image(1, 1))
+    spare = {} if route.endswith(".spv") else {"spare": gpu.image(1, 1)}  # compilers drop what is unused
+    pipeline.run(1, Given=given, points=points, more=LIGHTS, pushed=3 * M, **spare)
     assert points[:, :3].tolist() == EXPECTED
     read = pipeline.buffer("Given", given).read()
     assert (read["weights"].tolist(), read["m"].tolist()) == ([0, 0, 5], M.tolist())

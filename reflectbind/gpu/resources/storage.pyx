@@ -125,6 +125,10 @@ cdef class Storage:
         """Whether the shadow has its contents."""
         return self.shadow != NULL and not self.usage.device_written and self.usage.parts is None
 
+    def known_bytes(self):
+        """A copy of its contents if the host knows them, or else None."""
+        return np.frombuffer(bytearray(self.shadow[:self.size]), np.uint8) if self.is_known() else None
+
     def write(self, uint64_t offset, const unsigned char[::1] data not None):
         """Replace some bytes."""
         if data.shape[0]:

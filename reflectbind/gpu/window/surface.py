@@ -4,21 +4,29 @@ import ctypes
 import re
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import glfw
 
-from reflectbind.errors import BindError, DeviceError, whole_number
+from reflectbind.descriptors.slots import inner_of
+from reflectbind.errors import BindError, DeviceError, real_number, whole_number
 from reflectbind.gpu.commands.commands import Commands
 from reflectbind.gpu.commands.front import RecordingBlock
 from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.framebuffer import Framebuffer, new_framebuffer
 from reflectbind.gpu.resources.screen import Screen
+from reflectbind.gpu.resources.target import Target
+from reflectbind.gpu.window.appearance import Appearance, is_wayland, refresh_period
 from reflectbind.gpu.window.input import Input
+from reflectbind.gpu.window.overlay_frames import OverlayFrames
 from reflectbind.gpu.window.swapchain import Swapchain
 from reflectbind.vulkan.functions import VulkanError
 from reflectbind.vulkan.loader import address, vk
+
+if TYPE_CHECKING:
+    from reflectbind.gpu.window.overlay import Ui
 
 _MINIMISED_WAIT = 0.1
 
@@ -28,6 +36,7 @@ class Surface(Screen):
 
     def __init__(
         self,
+        gpu: object,
         context: Context,
         record: "Callable[[], RecordingBlock[Commands]]",
         size: tuple[int, int],
@@ -46,14 +55,18 @@ class Surface(Screen):
         self._recording = 0  # the number of the last frame's
         self._surface = 0
         self._swapchain: Swapchain | None = None
+        self._overlay: OverlayFrames | None = None
+        self._commands: Commands | None = None
+        self._is_blank = True  # whether nothing has been drawn in this frame
+        self._followers: WeakKeyDictionary[Target, tuple[float, dict[str, Any]]] = WeakKeyDictionary()
         context.device.before_close.append(self._destroy)
         try:
-            self._open(width, height, str(title), vsync)
+            self._open(gpu, width, height, str(title), vsync)
         except BaseException:
             self._destroy()
             raise
 
-    def _open(self, width: int, height: int, title: str, vsync: bool) -> None:
+    def _open(self, gpu: object, width: int, height: int, title: str, vsync: bool) -> None:
         device = self.context.device
         with _as_device_error():
             if hasattr(glfw, "init_vulkan_loader"):  # by itself it would miss a loader outside the system's folders
@@ -69,27 +82,71 @@ class Surface(Screen):
             if result := glfw.create_window_surface(instance, self.handle, None, ctypes.byref(surface)):
                 raise VulkanError("glfwCreateWindowSurface", result)
         self._surface = surface.value or 0
-        self.input = Input(self.handle)
+        self.input, self.appearance = Input(self.handle), Appearance(self.handle, title)
         srgb = self.canvas.formats.colors[0].name.endswith("_srgb")
+        self._overlay = OverlayFrames(gpu, self.context, self.handle, srgb)
         # On Wayland, a present that waits for the screen would wait for as long as the window is hidden.
-        self._period = _refresh_period() if vsync and _is_wayland() else 0.0
+        self._period = refresh_period() if vsync and is_wayland() else 0.0
         self._swapchain = Swapchain(self.context, self._surface, vsync and not self._period, srgb)
 
     def __str__(self) -> str:
         return f"window, {self.canvas.width} x {self.canvas.height}"
 
+    def in_pixels(self, x: float, y: float) -> tuple[float, float]:
+        """Pixels are smaller than GLFW's units on a dense screen."""
+        width, height = glfw.get_window_size(self.handle) if self.handle else (self.canvas.width, self.canvas.height)
+        return x * self.canvas.width / max(width, 1), y * self.canvas.height / max(height, 1)
+
     @property
     def mouse(self) -> tuple[float, float]:
-        """The pointer in pixels, which are smaller than GLFW's units on a dense screen."""
+        """The pointer in pixels."""
         self.check_open()
-        (x, y), (width, height) = glfw.get_cursor_pos(self.handle), glfw.get_window_size(self.handle)
-        return x * self.canvas.width / max(width, 1), y * self.canvas.height / max(height, 1)
+        return self.in_pixels(*glfw.get_cursor_pos(self.handle))
 
     def current_frame(self) -> Framebuffer:
         """The canvas, during a frame."""
-        if not self._recording or self._recording != self.context.timeline.recording:
+        if not self._is_in_frame():
             raise BindError("A window is drawn with the cmd from `for cmd in window.frames():`, not from gpu.record().")
+        self._is_blank = False
         return self.canvas
+
+    def _is_in_frame(self) -> bool:
+        return bool(self._recording) and self._recording == self.context.timeline.recording
+
+    def follower(self, scale: object, options: dict[str, Any]) -> Target:
+        """A target that gets new images whenever the window's size changes."""
+        self.check_open()
+        recipe = real_number("scale", scale, 1e-4, 1e4), options
+        target = Target(self._scaled(*recipe))
+        self._followers[target] = recipe
+        return target
+
+    def _scaled(self, scale: float, options: dict[str, Any]) -> Framebuffer:
+        width, height = (max(round(scale * each), 1) for each in (self.canvas.width, self.canvas.height))
+        return new_framebuffer(self.context, width, height, **options)
+
+    def _resize_followers(self) -> None:
+        for target, recipe in list(self._followers.items()):
+            if not (old := inner_of(target)).closed:
+                Target.__init__(target, self._scaled(*recipe))
+                old.changed()
+
+    def overlay(self) -> AbstractContextManager["Ui"]:
+        """A block of Dear ImGui calls."""
+        self.check_open()
+        if not (self._overlay and self._is_in_frame()):
+            raise BindError("An overlay belongs inside `for cmd in window.frames():`.")
+        return self._overlay.block()
+
+    def draw_overlay(self, keep_state: bool) -> None:
+        """At the end of a frame, or before it is read. Inside a pass that has to wait."""
+        if self._overlay and self._commands and self._is_in_frame() and self.context.timeline.render_pass is None:
+            self._overlay.draw(self._commands, self.canvas, self._is_blank, keep_state)
+
+    def _take_input(self) -> None:
+        assert self._overlay is not None
+        keyboard, mouse = self._overlay.begin_frame(self.input.events, self.dt, self.appearance.cursor != "captured")
+        self.input.count(not keyboard, not mouse)
 
     def frames(self) -> Iterator[Commands]:
         """One recording per frame, until the window is closed."""
@@ -100,13 +157,16 @@ class Surface(Screen):
             now = time.perf_counter()
             self.dt, previous = now - (previous or now), now
             self.time += self.dt
+            self._take_input()
             block = self._record()
             with block as commands:
-                self._recording = self.context.timeline.recording
+                self._recording, self._commands, self._is_blank = self.context.timeline.recording, commands, True
                 yield commands
                 if self._swapchain and block.is_open():
                     self.context.status.check()
+                    self.draw_overlay(keep_state=False)
                     self._swapchain.present(self.canvas.images[0])
+            self._commands = None
             self.input.next_frame()
             if self._period:
                 due = max(due + self._period, time.perf_counter() - self._period)
@@ -116,7 +176,7 @@ class Surface(Screen):
         """Handle events, and wait while minimised. False once the window is closed."""
         while self.handle is not None:
             self.context.status.check()
-            glfw.poll_events()
+            self.input.poll()
             if glfw.window_should_close(self.handle):
                 self.close()
                 break
@@ -124,6 +184,7 @@ class Surface(Screen):
             if 0 not in size and not glfw.get_window_attrib(self.handle, glfw.ICONIFIED):
                 if size != (self.canvas.width, self.canvas.height):
                     self.canvas = new_framebuffer(self.context, size[0], size[1], **self._canvas_options)
+                    self._resize_followers()
                 return True
             glfw.wait_events_timeout(_MINIMISED_WAIT)
         return False
@@ -144,25 +205,15 @@ class Surface(Screen):
     def _destroy(self) -> None:
         device = self.context.device
         device.before_close.remove(self._destroy)
+        if self._overlay:
+            self._overlay.close()
         if self._swapchain:
             self._swapchain.destroy()
         if self._surface:
             device.instance.call.vkDestroySurfaceKHR(device.instance.handle, self._surface, None)
         if self.handle:
             glfw.destroy_window(self.handle)
-        self.handle, self._surface, self._swapchain = None, 0, None
-
-
-def _is_wayland() -> bool:
-    if hasattr(glfw, "get_platform"):
-        return bool(glfw.get_platform() == glfw.PLATFORM_WAYLAND)
-    return "Wayland" in str(glfw.get_version_string())
-
-
-def _refresh_period() -> float:
-    """Seconds per frame of the fastest screen."""
-    rates = [glfw.get_video_mode(monitor).refresh_rate for monitor in glfw.get_monitors()]
-    return float(1 / (max(rates, default=0) or 60))
+        self.handle, self._surface, self._swapchain, self._overlay, self._commands = None, 0, None, None, None
 
 
 @contextmanager

@@ -1,18 +1,26 @@
 """The public Window."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
+from reflectbind.errors import switch
 from reflectbind.gpu.commands.commands import Commands
 from reflectbind.gpu.resources import image_files, image_io
+from reflectbind.gpu.resources.formats import DEPTH_FORMATS, ColorFormat, DepthFormat
 from reflectbind.gpu.resources.resource import Resource
+from reflectbind.gpu.resources.target import Target
 from reflectbind.layout.values import Array
 from reflectbind.shader.source import StrPath
+from reflectbind.signatures import shows_signature
 
 if TYPE_CHECKING:  # importing it loads GLFW, which only a real window needs
+    from reflectbind.gpu.window.overlay import Ui
     from reflectbind.gpu.window.surface import Surface  # noqa: F401
+
+Cursor = Literal["normal", "hidden", "captured"]
 
 
 class Window(Resource["Surface"]):
@@ -51,6 +59,21 @@ class Window(Resource["Surface"]):
         return frozenset(self._inner.input.pressed)
 
     @property
+    def released(self) -> frozenset[str]:
+        """The keys and buttons that went up since the previous frame."""
+        return frozenset(self._inner.input.released)
+
+    @property
+    def text(self) -> str:
+        """What was typed since the previous frame."""
+        return self._inner.input.text
+
+    @property
+    def mouse_delta(self) -> tuple[float, float]:
+        """How far the pointer moved since the previous frame, in pixels."""
+        return self._inner.in_pixels(*self._inner.input.movement)
+
+    @property
     def mouse(self) -> tuple[float, float]:
         """The pointer's (x, y) in pixels, from the top left."""
         return self._inner.mouse
@@ -66,6 +89,56 @@ class Window(Resource["Surface"]):
         self._inner.check_open()
         return self._inner.handle
 
+    @property
+    def title(self) -> str:
+        """It can be set."""
+        return self._inner.appearance.title
+
+    @title.setter
+    def title(self, title: str) -> None:
+        self._inner.check_open()
+        self._inner.appearance.set_title(title)
+
+    @property
+    def cursor(self) -> Cursor:
+        """It can be set. A captured one is hidden and stays in the window, and `mouse_delta` then has no bounds."""
+        return cast(Cursor, self._inner.appearance.cursor)
+
+    @cursor.setter
+    def cursor(self, cursor: Cursor) -> None:
+        self._inner.check_open()
+        if cursor != self.cursor:
+            self._inner.appearance.set_cursor(cursor)
+            self._inner.input.forget_pointer()
+
+    @property
+    def fullscreen(self) -> bool:
+        """It can be set."""
+        return self._inner.appearance.windowed is not None
+
+    @fullscreen.setter
+    def fullscreen(self, fullscreen: bool) -> None:
+        self._inner.check_open()
+        self._inner.appearance.set_fullscreen(fullscreen)
+
+    @shows_signature
+    def target(
+        self,
+        format: ColorFormat | Sequence[ColorFormat] | None = "rgba8",
+        depth: bool | DepthFormat = True,
+        *,
+        samples: int = 1,
+        scale: float = 1,
+    ) -> Target:
+        """An offscreen target of `scale` times the window's size. When that changes it gets new, blank images."""
+        if not (isinstance(depth, str) and depth in DEPTH_FORMATS):
+            depth = switch(f"depth, unless it is one of {', '.join(DEPTH_FORMATS)},", depth)
+        return self._inner.follower(scale, {"format": format, "depth": depth, "samples": samples})
+
+    def overlay(self) -> AbstractContextManager["Ui"]:
+        """A `with` block inside a frame, for Dear ImGui calls. They are drawn over it. Needs the `ui` extra."""
+        return self._inner.overlay()
+
     def frames(self) -> Iterator[Commands]:
         """One recording per frame, until the window is closed. A frame left by `break` is discarded."""
         return self._inner.frames()
@@ -73,6 +146,7 @@ class Window(Resource["Surface"]):
     def read(self) -> Array:
         """What has been drawn so far, as for a target."""
         self._inner.check_open()
+        self._inner.draw_overlay(keep_state=True)
         return image_io.read(self._inner.canvas.images[0])
 
     def save(self, path: StrPath) -> None:

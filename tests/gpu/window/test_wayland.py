@@ -57,6 +57,7 @@ def on_weston(driver, xvfb, tmp_path_factory):
             assert server.poll() is None
             time.sleep(0.01)
         environment |= {"WAYLAND_DISPLAY": "w", "XDG_SESSION_TYPE": "wayland", "SCREEN": xvfb}
+        environment["PYGLFW_LIBRARY"] = ""  # importing imgui_bundle points it at a GLFW for X11
 
         def run(script, vsync=True):
             done = python("-c", PROLOGUE % vsync + script + "\ngpu.close()", cwd=ROOT / "tests", **environment)
@@ -109,3 +110,18 @@ except KeyboardInterrupt:
     print("closed")
 """
     assert on_weston(script) == "closed\n"
+
+
+def test_the_overlay_is_as_dense_as_the_window(on_weston):
+    script = """
+red = gpu.texture(np.uint8([[(255, 0, 0)]]))
+for _, cmd in zip(range(3), window.frames()):
+    with window.overlay() as ui:
+        ui.set_next_window_pos((0, 0))
+        ui.begin("a")
+        ui.image(red, (10, 5))
+        ui.end()
+    pixels = window.read()
+print((pixels == (255, 0, 0, 255)).all(axis=2).sum())
+"""
+    assert on_weston(script) == "200\n"
