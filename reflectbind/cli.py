@@ -5,19 +5,16 @@ import gc
 import io
 import os
 import sys
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from reflectbind import __version__
+from reflectbind.arguments import parser
 from reflectbind.errors import Error, plain
 from reflectbind.layout.load import as_compiled, load_request
 from reflectbind.layout.program import LinkedProgram
 from reflectbind.layout.request import make_request
 from reflectbind.report import terminal
-from reflectbind.shader.compiler import TARGETS
-from reflectbind.shader.source import LANGUAGES
 
 
 def run() -> int:
@@ -32,9 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    arguments = _parser().parse_args(argv)
+    arguments = parser().parse_args(argv)
     try:
-        status: int = arguments.run(arguments)
+        status: int = _COMMANDS[arguments.command](arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # as in `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -103,6 +100,15 @@ def _generate(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _run(arguments: argparse.Namespace) -> int:
+    from reflectbind.runner.main import run
+    from reflectbind.runner.options import Options
+
+    named = dict(arguments.settings), dict(arguments.files), arguments.saves
+    run(Options(Path(arguments.shader), _options(arguments), *named, arguments.size, arguments.threads, arguments.time))
+    return 0
+
+
 def _doctor(arguments: argparse.Namespace) -> int:
     from reflectbind.doctor import examine
 
@@ -146,119 +152,4 @@ def _replace(path: Path, text: str) -> None:
         raise Error(f"Cannot write {plain(str(path))}: {error.strerror}.") from None
 
 
-def _define(text: str) -> tuple[str, str]:
-    name, _, value = text.partition("=")
-    return name, value
-
-
-def _binding(text: str) -> str | tuple[int, int]:
-    set_number, _, binding = text.partition(",")
-    return (int(set_number), int(binding)) if set_number.isdecimal() and binding.isdecimal() else text
-
-
-def _constant(text: str) -> tuple[str | int, bool | int | float]:
-    name, _, value = text.partition("=")
-    readers: tuple[Callable[[str], Any], ...] = ({"true": True, "false": False}.__getitem__, lambda v: int(v, 0), float)
-    for reader in readers:
-        try:
-            return int(name) if name.isdecimal() else name, reader(value.lower())
-        except (KeyError, ValueError):
-            continue
-    raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE with a number, true or false")
-
-
-def _count(text: str) -> tuple[str | tuple[int, int], int]:
-    name, _, value = text.partition("=")
-    if not value.isdecimal():
-        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=N with a whole number")
-    return _binding(name), int(value)
-
-
-def _code(text: str) -> str:
-    from reflectbind.report.config import unknown_code
-
-    if problem := unknown_code(text):
-        raise argparse.ArgumentTypeError(problem)
-    return text
-
-
-def _identifier(text: str) -> str:
-    if not (text.isascii() and text.isidentifier() and text.strip("_")):
-        raise argparse.ArgumentTypeError(f"{text!r} is not an identifier")
-    return text
-
-
-def _parser() -> argparse.ArgumentParser:
-    def repeated(group: Any, flag: str, dest: str, metavar: str, help: str, type: Callable[[str], Any] = str) -> None:
-        group.add_argument(flag, dest=dest, metavar=metavar, help=help, type=type, action="append", default=[])
-
-    # Left to find the width itself, argparse imports shutil and the compression libraries.
-    formatter: Any = partial(argparse.HelpFormatter, width=terminal.width() - 2)
-    new_parser: Any = partial(argparse.ArgumentParser, formatter_class=formatter)
-
-    options = new_parser(add_help=False)
-    group = options.add_argument_group("compiling")
-    repeated(group, "-D", "defines", "NAME[=VALUE]", "define a macro", _define)
-    repeated(group, "-I", "include", "FOLDER", "look for includes here too")
-    group.add_argument("--target", choices=TARGETS, metavar="ENV", help="default: vulkan1.2")
-    group.add_argument("--language", choices=LANGUAGES, help="default: by the extension, or else glsl")
-    group = options.add_argument_group("what a shader cannot say (a binding's NAME may also be SET,BINDING)")
-    repeated(group, "--constant", "constants", "NAME=VALUE", "specialize a constant, by name or id", _constant)
-    repeated(group, "--dynamic", "dynamic", "NAME", "make a buffer's offset dynamic", _binding)
-    repeated(group, "--count", "counts", "NAME=N", "the length of an unbounded descriptor array", _count)
-    repeated(group, "--entry-point", "entry_points", "NAME", "choose among a module's entry points")
-
-    parser: argparse.ArgumentParser = new_parser(
-        prog="reflectbind",
-        description="Show, check and export what shaders ask of Vulkan.",
-        epilog="Exit status: 0 fine, 1 a problem in the input, 2 wrong usage.",
-    )
-    parser.add_argument("--version", action="version", version=f"reflectbind {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=new_parser)
-
-    def command(name: str, action: Callable[..., int], parents: list[Any], summary: str, more: str) -> Any:
-        description = f"{summary[0].upper()}{summary[1:]}. {more}"
-        added = commands.add_parser(name, parents=parents, help=summary, description=description)
-        added.set_defaults(run=action, failed=False)  # a verdict is noted before printing, which may break
-        if name in ("inspect", "check", "diff"):
-            added.add_argument("--json", action="store_true", help="print JSON instead")
-        return added
-
-    stages = {"nargs": "+", "metavar": "FILE", "help": "the stages of one program, as GLSL, HLSL, Slang or SPIR-V"}
-    inspect = command(
-        "inspect", _inspect, [options], "show a program's bindings, blocks, push ranges and inputs",
-        "Example: reflectbind inspect model.vert model.frag",
-    )  # fmt: skip
-    inspect.add_argument("files", **stages)
-
-    check = command(
-        "check", _check, [options], "compile and link shaders, and warn of common mistakes",
-        "Stages that share a folder and a stem are one program. Example: reflectbind check --strict shaders/",
-    )  # fmt: skip
-    check.add_argument("paths", nargs="+", metavar="PATH", help="shader files, or folders to search")
-    check.add_argument("--strict", action="store_true", help="fail on warnings too")
-    repeated(check, "--ignore", "ignore", "CODE", "leave out findings with this code", _code)
-    repeated(check, "--exclude", "exclude", "GLOB", "leave out these files or folders")
-    check.add_argument("--github", action="store_true", help="print annotations (the default in GitHub Actions)")
-
-    diff = command(
-        "diff", _diff, [options], "show how an interface changed, and whether host code breaks",
-        "Exits with 1 for a breaking change. Example: reflectbind diff released.json model.vert",
-    )  # fmt: skip
-    for side in ("old", "new"):
-        diff.add_argument(side, metavar=side.upper(), help="a shader, or a .json saved from inspect --json")
-
-    generate = command(
-        "generate", _generate, [options], "write structs and layout tables for your own host code",
-        "Example: reflectbind generate --lang c model.vert model.frag -o model.h",
-    )  # fmt: skip
-    generate.add_argument("files", **stages)
-    generate.add_argument("--lang", choices=("c", "python"), required=True, help="C11 and C++, or numpy and typing")
-    generate.add_argument("--prefix", metavar="NAME", type=_identifier, help="start every name with this")
-    generate.add_argument("-o", dest="output", metavar="FILE", help="write here, not to standard output")
-
-    command(
-        "doctor", _doctor, [], "check the compiler, the reflector and the Vulkan drivers",
-        "Draws a test picture, and says how to install whatever is missing.",
-    )  # fmt: skip
-    return parser
+_COMMANDS = {"inspect": _inspect, "check": _check, "diff": _diff, "generate": _generate, "run": _run, "doctor": _doctor}

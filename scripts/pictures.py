@@ -1,12 +1,15 @@
-"""Make docs/cubes.png and docs/inspect.svg again, from the sample and the real report."""
+"""Make the pictures in docs/ again, from the sample, the real report and the real window."""
 
 import contextlib
 import io
 import re
 import runpy
+import subprocess
 import sys
+import time
 from pathlib import Path
 
+from PIL import ImageGrab
 from rich.console import Console
 
 import reflectbind as rb
@@ -20,3 +23,11 @@ with contextlib.chdir(ROOT / "docs"):
     console.print(rb.load(ROOT / "shaders" / "model.vert"))
     svg = console.export_svg(title="reflectbind inspect model.vert")
     Path("inspect.svg").write_text(re.sub(r"@font-face \{.*?\}", "", svg, flags=re.DOTALL))  # no web fonts
+
+    # With a display, such as xvfb-run's, whose top left corner the window opens in.
+    values = "skyColor=0.1,0.2,0.45", "sunColor=1,0.6,0.3", "height=1", "outlines=true"
+    command = [sys.executable, "-m", "reflectbind", "run", ROOT / "shaders" / "waves.frag", "--size", "800x450"]
+    with subprocess.Popen([*command, *(f"--set={value}" for value in values)]) as process:
+        time.sleep(5)
+        ImageGrab.grab((0, 0, 800, 450)).save("run.png", optimize=True)
+        process.terminate()

@@ -1,6 +1,7 @@
 """The examples in the README and docs/ run, and the reference lists exactly what is public."""
 
 import inspect
+import itertools
 import re
 
 import glfw
@@ -36,8 +37,8 @@ def test_examples(page, driver, xvfb, tmp_path, monkeypatch, request, caplog):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(ROOT)
     monkeypatch.setenv("DISPLAY", xvfb)
-    frames = iter(range(3))
-    monkeypatch.setattr(glfw, "window_should_close", lambda _: next(frames, None) is None)
+    closes = itertools.cycle([False] * 3 + [True])
+    monkeypatch.setattr(glfw, "window_should_close", lambda _: next(closes))
     (tmp_path / "shaders").symlink_to(ROOT / "shaders")
     for source in blocks(page, "glsl"):
         if name := re.match(r"// (\S+)\n", source):

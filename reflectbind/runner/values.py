@@ -1,0 +1,129 @@
+"""The values of a shader's blocks and push constants, which outlast its reloads."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reflectbind.errors import BindError, columns, did_you_mean, plural
+from reflectbind.layout.blocks import Members, sized_for
+from reflectbind.layout.packing import carry, pack, unpack
+from reflectbind.layout.plan import Plan
+from reflectbind.layout.values import as_member
+from reflectbind.program import Program
+from reflectbind.runner import automatic
+from reflectbind.shader.model import Member, brackets
+
+PUSH = "push constants"
+
+
+class Block(NamedTuple):
+    """`names` are those that `--set` may put before a member's."""
+
+    names: tuple[str, ...]
+    members: Members
+    values: dict[str, Any]
+
+
+class Values:
+    """A Block for each binding's key, and for PUSH. `fixed` are the (key, member) that `--set` has given."""
+
+    def __init__(self, program: Program) -> None:
+        declared: dict[Any, tuple[tuple[str, ...], Members]] = {
+            key: (binding.names, binding.members) for key, binding in program.bindings.items() if binding.members
+        }
+        if pushed := {member.name: member for block in program.push_constants for member in block.members}:
+            declared[PUSH] = tuple(block.name for block in program.push_constants), tuple(pushed.values())
+        self.blocks = {key: Block(names, members, _zeros(members)) for key, (names, members) in declared.items()}
+        self.fixed: set[tuple[Any, str]] = set()
+
+    def set(self, name: str, text: str) -> bool:
+        """Give every member of that name the numbers in `text`. False if there is none."""
+        places = [place for place in self._places() if name in place[0]]
+        for _, key, top, member, owner in places:
+            owner[member.name] = _parsed(member, name, text)
+            self.fixed.add((key, top))
+        return bool(places)
+
+    def refuse(self, title: str, name: str) -> BindError:
+        """The error for a name that `set` did not find."""
+        rows = [(names[0], member.type + brackets(member.array)) for names, _, _, member, _ in self._places()]
+        hint = did_you_mean(name, (row[0] for row in rows))
+        return BindError(f"{title} has no member {name!r} to set.{hint}{columns(rows) or ' It declares none.'}")
+
+    def keep(self, earlier: "Values") -> None:
+        """Take over what an earlier version of the shader had under the same names, wherever that now lives."""
+        old = {member.name: (key, member) for key, block in earlier.blocks.items() for member in block.members}
+        for key, block in self.blocks.items():
+            same = earlier.blocks[key].members if key in earlier.blocks else ()
+            old |= {member.name: (key, member) for member in same}
+            for member in (member for member in block.members if member.name in old):
+                old_key, old_member = old[member.name]
+                value = earlier.blocks[old_key].values[member.name]
+                block.values[member.name] = _carried(old_member, value, member)
+                if (old_key, member.name) in earlier.fixed:
+                    self.fixed.add((key, member.name))
+
+    def is_automatic(self, key: Any, member: Member) -> bool:
+        """Whether each frame fills it in."""
+        return automatic.meaning(member) is not None and (key, member.name) not in self.fixed
+
+    def fill_in(self, moment: automatic.Moment, channels: list[tuple[int, int]]) -> None:
+        """Give the automatic members their values, also those inside a struct."""
+
+        def fill(members: Members, values: dict[str, Any], key: Any) -> None:
+            for member in members:
+                if self.is_automatic(key, member):
+                    values[member.name] = automatic.value(member, moment, channels)
+                elif member.members and not member.array and (key, member.name) not in self.fixed:
+                    fill(member.members, values[member.name], key)
+
+        for key, block in self.blocks.items():
+            fill(block.members, block.values, key)
+
+    def _places(self) -> Iterator[tuple[list[str], Any, str, Member, Any]]:
+        """The spellings, block and outermost member of each that holds numbers, then it and what holds its value."""
+
+        def walk(members: Members, owner: Any, path: str) -> Iterator[tuple[str, Member, Any]]:
+            for member in members:
+                if member.scalar:
+                    yield path + member.name, member, owner
+                elif not member.array:
+                    yield from walk(member.members, owner[member.name], f"{path}{member.name}.")
+                elif len(member.array) == 1:
+                    for index, row in enumerate(owner[member.name][:64]):
+                        yield from walk(member.members, row, f"{path}{member.name}[{index}].")
+
+        for key, block in self.blocks.items():
+            for path, member, owner in walk(block.members, block.values, ""):
+                names = [path, member.name, *(f"{name}.{path}" for name in block.names)]
+                yield names, key, path.replace("[", ".").partition(".")[0], member, owner
+
+
+def _zeros(members: Members, length: int = 0) -> dict[str, Any]:
+    return unpack(members, np.zeros(sized_for(members, length), np.uint8))
+
+
+def _carried(old: Member, value: Any, new: Member) -> Any:
+    before, after = (replace(old, offset=0),), (replace(new, offset=0),)
+    length = len(value) if None in old.array else 0
+    source, target = pack(Plan(old.name, before), {old.name: value}), np.zeros(sized_for(after, length), np.uint8)
+    carry(before, source, after, target)
+    return unpack(after, target)[new.name]
+
+
+def _parsed(member: Member, name: str, text: str) -> Any:
+    words = {"true": "1", "false": "0"}
+    try:
+        parts = [words.get(part.strip().lower(), part) for part in text.split(",")]
+        numbers = [int(part) if part.strip().lstrip("+-").isdecimal() else float(part) for part in parts]
+    except ValueError:
+        raise BindError(f"--set {name} takes numbers with commas between them, not {text!r}.") from None
+    shape = (*(-1 if length is None else length for length in member.array), *member.shape)
+    try:
+        shaped = np.array(numbers, object).reshape(shape)
+    except ValueError:
+        wanted = f"{'a multiple of ' * (-1 in shape)}{plural(abs(int(np.prod(shape))), 'number')}"
+        raise BindError(f"--set {name} ({member.type}{brackets(member.array)}) takes {wanted}, not {text!r}.") from None
+    return as_member(shaped.tolist(), member, shaped.shape, f"--set {name}")
