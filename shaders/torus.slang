@@ -8,11 +8,12 @@ struct Varying { float4 place : SV_Position; float3 world; float3 normal; float3
 
 // The mesh is a grid of two angles, which the shader bends into a ring.
 [shader("vertex")]
-Varying bend(float2 angles, uint instance : SV_InstanceID) {
+Varying bend(float2 angles, uint instance : SV_VulkanInstanceID) {
     float3 outward = float3(cos(angles.x), 0, sin(angles.x));
     float3 normal = cos(angles.y) * outward + float3(0, sin(angles.y), 0);
     float4 world = mul(models[instance], float4(outward + 0.22 * normal, 1));
-    return {mul(camera.viewProjection, world), world.xyz, mul(models[instance], float4(normal, 0)).xyz, palette[instance % 3]};
+    float3 turned = mul(models[instance], float4(normal, 0)).xyz;
+    return {mul(camera.viewProjection, world), world.xyz, turned, palette[instance % 3]};
 }
 
 [shader("fragment")]

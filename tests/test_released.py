@@ -12,7 +12,7 @@ import pytest
 from kit import MODEL, ROOT, python
 
 import reflectbind as rb
-from reflectbind import cli
+from reflectbind.arguments import parser
 
 RELEASED = ROOT / "tests" / "released"
 SAMPLES = sorted(path for path in (RELEASED / "samples").glob("*.py") if path.stem != "common")
@@ -41,7 +41,7 @@ def surface(gpu):
                 is_function = inspect.isroutine(value) or name in ("Binder", "Device", "Source")
                 names[f"{label}.{name}"] = parameters(value) if is_function and not is_error else []
     names |= {f"stats.{key}": [] for key in gpu.stats()}
-    commands = next(each for each in cli._parser()._actions if isinstance(each, argparse._SubParsersAction))
+    commands = next(each for each in parser()._actions if isinstance(each, argparse._SubParsersAction))
     for name, command in commands.choices.items():
         names |= {f"reflectbind {name} {flag}": [] for action in command._actions for flag in action.option_strings}
     return names

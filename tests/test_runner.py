@@ -46,6 +46,7 @@ def test_saving_a_fragment_shader(run, write, name):
     write(name, SHADERS[name])
     assert run(f"{name} --size 4x2 --time 0.5 --set gain=3 --set offset=10,20 --save a.npy") == (0, "Saved a.npy\n")
     assert np.load("a.npy")[1, 3].tolist() == [13.5, 21.5, 1.5, 30]
+    assert "--set: offset\n" in run(f"{name} --set gain=3 --save a.png")[1]
 
 
 def test_textures(run, write, caplog):

@@ -70,6 +70,8 @@ def as_numbers(value: object, scalar: str, shape: tuple[int, ...], what: str) ->
         hint = " Matrices are m[row, column]; is it transposed?" if swapped else ""
         if array.ndim == 1 and len(shape) > 1 and len(array) == shape[0]:
             hint = f" If that is a flat list of components, reshape it to {(-1, *shape[1:])}."
+        if 0 < len(shape) < array.ndim and array.shape[array.ndim - len(shape) + 1 :] == shape[1:]:
+            hint = f" If that is a grid of elements, reshape it to {(-1, *shape[1:])}."
         raise BindError(f"{what} takes {_expected(shape)}, but was given {_expected(array.shape)}.{hint}")
     if array.size and not np.can_cast(array.dtype, dtype):
         return _narrowed(array, dtype, what)

@@ -42,6 +42,8 @@ def _once(gpu: Device, scene: Scene, options: Options) -> None:
         else:
             own, target = (gpu.target(*size, "rgba32f" if has_floats else "rgba8", depth=False) for _ in range(2))
             Canvas(gpu).paint(cmd, scene, moment, own, target, opaque=not has_floats)
+    if saves and (unset := scene.unset()):
+        print(f"Left at zero, unless given with --set: {plain(', '.join(unset))}")
     for resource, path in saves:
         resources.save(target if resource is None else resource, path)
         print(f"Saved {plain(path)}")

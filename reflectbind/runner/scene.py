@@ -117,6 +117,17 @@ class Scene:
             raise BindError(f"The shader does not write {label(self.program.bindings[key])}, so it cannot be saved.")
         return self.bound[key]
 
+    def unset(self) -> list[str]:
+        """The members that the shader is given, and that nothing has given a value."""
+        values, from_files = self.values, {self.key_of(name) for name in self._options.files}
+        return [
+            member.name
+            for key, block in values.blocks.items()
+            if key not in self.bound and key not in from_files
+            for member in block.members
+            if not values.is_automatic(key, member) and (key, member.name) not in values.fixed
+        ]
+
     def record(self, cmd: Commands, moment: Moment) -> None:
         """The dispatch, or inside a pass the draw."""
         channels = [self.bound.get(f"iChannel{number}") for number in range(4)]

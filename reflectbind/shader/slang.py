@@ -16,6 +16,8 @@ _STAGES = {"tessellation_control": "hull", "tessellation_evaluation": "domain", 
 _STAGES |= {"raygen": "raygeneration", "any_hit": "anyhit", "closest_hit": "closesthit"}
 # The second keeps unused resources, which may be bound. The last is slangc's default, and not the library's.
 _ALWAYS = ("-fvk-use-entrypoint-name", "-preserve-params", "-target", "spirv", "-matrix-layout-column-major")
+# DXC takes these for Vulkan's own indices. Slang would subtract the first, for which not every device has a feature.
+_AS_DXC = ("-DSV_VertexID=SV_VulkanVertexID", "-DSV_InstanceID=SV_VulkanInstanceID")
 _COPY = r"(?:\S*[/\\])?(?P<file>\d+)\.(?:slang|hlsl)"
 _ECHOES = re.compile("compilation ceased|import failed|failed because of")
 _MESSAGES = (
@@ -73,6 +75,8 @@ def _write(scratch: Path, index: int, unit: Unit, flags: tuple[str, ...]) -> lis
     arguments = [f"{index}/0.{unit.extension}", *_ALWAYS, "-profile", _PROFILES.get(target[-3:], "spirv_1_6")]
     arguments += [flag for flag in others if flag != "-O"]
     arguments.append("-O1" if "-O" in others else "-O0")  # any optimizing drops unused resources
+    if unit.language == "hlsl":
+        arguments += _AS_DXC
     for name in unit.entry_points:
         arguments += ["-entry", name, "-stage", _STAGES.get(str(unit.stage), str(unit.stage))]
     return [*arguments, "-o", f"{index}.spv"]

@@ -142,3 +142,15 @@ def test_a_narrower_input(gpu):
         cmd.use(gpu.pipeline(*stages, target="vulkan1.3"))
         cmd.draw(3)
     assert solid(target.read()) == (1, 2, 1, 2)
+
+
+def test_hlsl_vertex_ids_are_vulkans(gpu):
+    text = """struct Out { float4 place : SV_Position; nointerpolation float instance : I; };
+        [shader("vertex")] Out v(uint id : SV_VertexID, uint instance : SV_InstanceID) {
+            Out o; o.place = float4(id / 2 * 4.0 - 1, id % 2 * 4.0 - 1, 0, 1); o.instance = instance; return o; }
+        [shader("pixel")] float4 p(Out given) : SV_Target { return given.instance; }"""
+    target = gpu.target(1, 1, "r32f")
+    with gpu.record() as cmd, cmd.render(target):
+        cmd.use(gpu.pipeline(rb.Source(text, language="hlsl")))
+        cmd.draw(3, first_instance=5)
+    assert target.read().item() == 5

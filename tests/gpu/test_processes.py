@@ -30,7 +30,8 @@ if not os.fork():
         except rb.DeviceError as error:
             print("spawn" if "spawn" in str(error) else error)
     gpu.stats(), gpu.close()
-    sys.exit()
+    sys.stdout.flush()
+    os._exit(0)  # as multiprocessing does: a driver's own exit handlers wait for threads that are gone
 print(os.wait()[1], count(gpu if {parent_is_open} else rb.Device()))
 """
     done = python("-W", "ignore::DeprecationWarning", "-c", script)

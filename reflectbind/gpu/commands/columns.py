@@ -45,7 +45,8 @@ def check_names(table: ProgramTable, given: Mapping[Key, Any]) -> None:
             exact = table.slots[key].spellings[-1], table.fields[key].spellings[1]
             raise BindError(f"{key!r} is both a resource and a push constant. Use {exact[0]!r} or {exact[1]!r}.")
         if key not in table.slots and key not in table.fields:
-            like_a_binding = did_you_mean(key, table.slots) or not table.fields
+            is_member = any(member.name == key for slot in table.all_slots for member in slot.binding.members)
+            like_a_binding = is_member or did_you_mean(key, table.slots) or not table.fields
             (table.excuse_binding if like_a_binding else table.excuse_push)(key)
 
 

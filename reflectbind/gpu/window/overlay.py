@@ -19,6 +19,7 @@ from reflectbind.gpu.window.widgets import edit_members
 from reflectbind.layout.packing import unpack
 
 _ANY_WINDOW: Any = None
+_LEAST_WIDTH = 15  # of a widget, in letter heights
 _BUTTONS = {"mouse_left": 0, "mouse_right": 1, "mouse_middle": 2}
 _MODIFIERS = {"control": "mod_ctrl", "shift": "mod_shift", "alt": "mod_alt", "super": "mod_super"}
 
@@ -147,9 +148,12 @@ class Ui:
         known = inner.storage.known_bytes()  # reading would wait for the GPU
         values = buffer.read() if known is None else unpack(inner.plan.members, known[inner.start :][: inner.size])
         imgui.push_id(f"{id(inner)}")
+        # A new window takes its size from its contents, and they would take theirs from it.
+        imgui.push_item_width(max(imgui.calc_item_width(), _LEAST_WIDTH * imgui.get_font_size()))
         try:
             changed = edit_members(inner.plan.members, values)
         finally:
+            imgui.pop_item_width()
             imgui.pop_id()
         if changed:
             buffer.write({name: values[name] for name in changed})

@@ -130,3 +130,12 @@ def test_printf_that_nobody_hears_is_warned_of_once(gpu, caplog):
     )
     with refused("True or False"):
         rb.Device(printf="yes")
+
+
+def test_a_members_name_and_a_grid_get_hints(gpu):
+    declared = "layout(binding=0) buffer B { float cells[]; }; layout(push_constant) uniform P { float k; };"
+    pipeline = gpu.pipeline(comp(declared + "void main() { cells[0] = k; }"))
+    with refused("a member of 'B'"):
+        pipeline.run(1, cells=np.zeros(4), k=1)
+    with refused("reshape it to (-1,)"):
+        pipeline.run(1, B=np.zeros((2, 3)), k=1)

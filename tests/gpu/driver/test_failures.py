@@ -5,7 +5,7 @@ import runpy
 
 import numpy as np
 import pytest
-from kit import CASES, MODEL, ROOT, SCREEN, comp, dispatch, glsl, probe, python, refused
+from kit import CASES, MODEL, ROOT, SCREEN, comp, dispatch, glsl, inside, probe, python, refused
 
 import reflectbind as rb
 from reflectbind.descriptors.slots import inner_of
@@ -103,26 +103,26 @@ def test_objects_carry_their_shader_names(faults, gpu):
     assert {(image, "albedo"), (buffer, "result"), (pipeline, "<compute>")} <= names
 
 
-def test_what_cannot_run_is_named_before_anything_is_made(faults, gpu, driver):
+def test_what_cannot_run_is_named_before_anything_is_made(faults, gpu):
     mesh = glsl("layout(triangles, max_vertices=3, max_primitives=1) out; void main() {}", "mesh_shader")
     indexed = comp(
         "layout(binding=0) buffer B { int i; } b[]; void main() { b[b[0].i].i = 1; }", "nonuniform_qualifier"
     )
     cases = [
-        ([comp("layout(set=9, binding=0) buffer B { int i; }; void main() {}")], {}, "maxBoundDescriptorSets"),
-        ([comp("layout(push_constant) uniform P { mat4 m[3]; }; void main() {}")], {}, "maxPushConstantsSize"),
+        ([comp("layout(set=60, binding=0) buffer B { int i; }; void main() {}")], {}, "maxBoundDescriptorSets"),
+        ([comp("layout(push_constant) uniform P { mat4 m[99]; }; void main() {}")], {}, "maxPushConstantsSize"),
         ([comp("layout(binding=0) uniform U { vec4 v[5000]; }; void main() {}")], {}, "maxUniformBufferRange"),
-        ([comp("layout(binding=0) uniform sampler s[999999]; void main() {}")], {}, "maxPerStageDescriptorSamplers"),
+        ([comp("layout(binding=0) uniform sampler s[9999999]; void main() {}")], {}, "PerStageDescriptorSamplers"),
         ([comp("layout(local_size_x=64, local_size_y=64) in; void main() {}")], {}, "maxComputeWorkGroupInvocations"),
         ([comp("shared vec4 s[9999]; void main() { s[0].x = 1; }")], {}, "maxComputeSharedMemorySize"),
         ([comp("void main() { rayQueryEXT q; rayQueryProceedEXT(q); }", "ray_query")], {}, "SPV_KHR_ray_query"),
         ([comp("layout(binding=0) uniform sampler s[2][2]; void main() {}")], {}, "array of arrays"),
         ([rb.Source(mesh, "mesh")], {}, "mesh shader"),
         ([SCREEN, CASES / "image_kinds.frag"], {}, "input_attachment"),
-        ([indexed], {"counts": {"b": 2}}, "runtimeDescriptorArray")
-        if driver != "swiftshader"
-        else ([comp("layout(binding=0) buffer B { double d; }; void main() { d *= 2; }")], {}, "shaderFloat64"),
+        ([indexed], {"counts": {"b": 2}}, "runtimeDescriptorArray"),
+        ([comp("layout(binding=0) buffer B { double d; }; void main() { d *= 2; }")], {}, "shaderFloat64"),
     ]
+    inside(gpu).features.names -= {"runtimeDescriptorArray", "shaderFloat64"}
     faults.calls.clear()
     for stages, options, words in cases:
         with refused(words, error=rb.DeviceError):

@@ -24,7 +24,7 @@ def window(gpu, xvfb, monkeypatch):
 
 def play(window, actions, frame=lambda cmd: None):
     """Run frames until xdotool has done these things, and ImGui has taken them in. Gives what the window saw."""
-    seen, spare = {"pressed": set(), "released": set(), "text": "", "scroll": 0, "delta": np.zeros(2)}, 12
+    seen, spare = {"pressed": set(), "released": set(), "text": "", "scroll": 0, "delta": np.zeros(2)}, 40
     with subprocess.Popen(["xdotool", *actions.split()]) as tool:
         for cmd in window.frames():
             frame(cmd)

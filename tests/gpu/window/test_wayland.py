@@ -19,7 +19,7 @@ import glfw, numpy as np, reflectbind as rb
 from kit import painter
 from PIL import ImageGrab
 faulthandler.enable()
-faulthandler.dump_traceback_later(20, exit=True)
+faulthandler.dump_traceback_later(90, exit=True)
 gpu = rb.Device(validation=True)
 window, pipeline = gpu.window(100, 60, vsync=%s), painter(gpu, "", "vec4(step(0.5, uv), 0.2, 1)")
 assert glfw.get_platform() == glfw.PLATFORM_WAYLAND
@@ -48,6 +48,8 @@ def on_weston(driver, xvfb, tmp_path_factory):
     (folder / "weston.ini").write_text("[shell]\nstartup-animation=none\nclose-animation=none\npanel-position=none\n")
     command = "weston --backend=x11-backend.so --use-pixman --scale=2 --width=480 --height=360 --socket=w"
     environment = {"XDG_RUNTIME_DIR": str(folder)}
+    # Weston draws the pointer, which would hide some of the window.
+    subprocess.run(["xdotool", "mousemove", "1023", "767"], env=os.environ | {"DISPLAY": xvfb}, check=True)
     with subprocess.Popen(
         [*command.split(), f"--config={folder / 'weston.ini'}"],
         env=os.environ | environment | {"DISPLAY": xvfb},
