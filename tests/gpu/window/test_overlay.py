@@ -24,7 +24,7 @@ def window(gpu, xvfb, monkeypatch):
 
 def play(window, actions, frame=lambda cmd: None):
     """Run frames until xdotool has done these things, and ImGui has taken them in. Gives what the window saw."""
-    seen, spare = {"pressed": set(), "released": set(), "text": "", "scroll": 0, "delta": np.zeros(2)}, 40
+    seen, spare = {"pressed": set(), "released": set(), "text": "", "scroll": 0, "delta": np.zeros(2)}, 20
     with subprocess.Popen(["xdotool", *actions.split()]) as tool:
         for cmd in window.frames():
             frame(cmd)
@@ -127,9 +127,11 @@ def test_dragging_typing_and_pasting_change_the_buffer_and_the_pixels(gpu, windo
     assert not seen["pressed"] and not seen["delta"].any()
     play(window, f"mousemove 15 {lit} click 1", frame)
     play(window, "mousemove 60 15 click 1", frame)
-    seen = play(window, f"key 7 7 ctrl+a ctrl+c {pause} key Return", frame)
-    assert (name[0], seen["text"], glfw.get_clipboard_string(None)) == ("77", "", b"77")
-    play(window, f"mousemove 80 {count} keydown ctrl click 1 keyup ctrl {pause} key ctrl+v Return", frame)
+    steps = "key 7", "key 7", "keydown ctrl", "key a", "key c", "keyup ctrl", "key Return"
+    typed = [play(window, step, frame)["text"] for step in steps]
+    assert (name[0], "".join(typed), glfw.get_clipboard_string(None)) == ("77", "", b"77")
+    for step in (f"mousemove 80 {count} keydown ctrl", "click 1", "key v", "keyup ctrl", "key Return"):
+        play(window, step, frame)
     assert (buffer.read()["lit"], buffer.read()["s"]["count"]) == (1, 77)
     pixels = window.read()
     assert solid(pixels[210:]) == (round(255 * float(buffer.read()["level"])), 255, 77, 255)
