@@ -58,10 +58,12 @@ class Difference:
 
 def interface(program: LinkedProgram, other: Json | None) -> Json:
     """The JSON of a program. Against a file from before `image` was a key, HLSL and Slang keep SPIR-V's names."""
-    is_early = other is not None and not (other["bindings"] and "image" in other["bindings"][0])
-    if is_early and other is not None and not compare(other, result := as_compiled(program).to_dict()).changes:
-        return result
-    return (as_compiled(program) if is_early and other and other["bindings"] else program).to_dict()
+    if other is None or (other["bindings"] and "image" in other["bindings"][0]):
+        return program.to_dict()
+    compiled = as_compiled(program).to_dict()
+    if other["bindings"] or not compare(other, compiled).changes:  # without bindings, only a match tells its age
+        return compiled
+    return program.to_dict()
 
 
 def read_saved(path: Path) -> Json:
