@@ -93,9 +93,9 @@ cdef class SetCache:
     cdef uint32_t* bucket_for(self, const uint64_t* key) noexcept:
         cdef uint64_t index = 0
         cdef uint32_t* bucket
-        cdef Py_ssize_t word
-        for word in range(0, self.width, INFO_WORDS):
-            index = (index ^ (key[word] + 31 * key[word + 1] + key[word + 3])) * 0x9E3779B97F4A7C15ULL
+        cdef const Info* info
+        for info in (<const Info*>key)[:self.width // INFO_WORDS]:
+            index = (index ^ (info.words[0] + 31 * info.words[1] + info.serial)) * 0x9E3779B97F4A7C15ULL
             index ^= index >> 32
         while True:
             bucket = self.buckets + (index & (SPREAD * self.capacity - 1))
