@@ -1,9 +1,9 @@
 """The checks and descriptor bytes that our own resources and foreign handles have in common."""
 
-import struct
 from typing import Any
 
-from reflectbind.descriptors.slots import Descriptors, Facade, inner_of
+from reflectbind.descriptors.infos import Descriptors
+from reflectbind.descriptors.slots import Facade, inner_of
 from reflectbind.errors import BindError, plural
 from reflectbind.layout.bindings import (
     Binding,
@@ -18,7 +18,6 @@ from reflectbind.layout.bindings import (
 from reflectbind.layout.blocks import is_empty
 
 _WHOLE_SIZE = 2**64 - 1
-_info = struct.Struct("4Q").pack  # three words for Vulkan, and a serial
 
 
 def wrong_kind(binding: Binding, wanted: str, value: object) -> BindError:
@@ -72,21 +71,17 @@ def buffer_descriptor(
     span = _WHOLE_SIZE if size is None else check_size(binding, size, limits)
     check_alignment(binding, offset, limits)
     if not is_dynamic(binding):
-        return Descriptors(_info(handle, offset, span, serial), b"", _tuple(usage), movable=True)
+        return Descriptors((handle, offset, span), serial, usage, movable=True)
     if offset >= 2**32 or (offset and size is None):
         raise BindError(f"{label(binding)} is dynamic, so it needs a size, and an offset below 4 GiB.")
-    return Descriptors(_info(handle, 0, span, serial), struct.pack("I", offset), _tuple(usage), movable=True)
+    return Descriptors((handle, 0, span), serial, usage, offset=offset, movable=True)
 
 
 def image_descriptor(sampler: int, view: int, layout: int, serial: int = 0, usage: object = None) -> Descriptors:
     """An image, a sampler or both."""
-    return Descriptors(_info(sampler, view, layout, serial), b"", _tuple(usage))
+    return Descriptors((sampler, view, layout), serial, usage)
 
 
 def handle_descriptor(handle: int, serial: int = 0, usage: object = None) -> Descriptors:
     """A buffer view or an acceleration structure."""
-    return Descriptors(_info(handle, 0, 0, serial), b"", _tuple(usage))
-
-
-def _tuple(usage: object) -> tuple[object, ...]:
-    return () if usage is None else (usage,)
+    return Descriptors((handle, 0, 0), serial, usage)

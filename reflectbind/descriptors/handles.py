@@ -3,7 +3,8 @@
 from typing import Any
 
 from reflectbind.descriptors import checks
-from reflectbind.descriptors.slots import Descriptors, Slot
+from reflectbind.descriptors.infos import Descriptors
+from reflectbind.descriptors.slots import Slot
 from reflectbind.errors import whole_number
 from reflectbind.layout.addresses import AddressBook
 from reflectbind.layout.bindings import is_block, label
@@ -60,9 +61,8 @@ class Handles:
         layout = whole_number("An image layout", parts[-1]) if len(parts) > len(types) else usual
         return checks.image_descriptor(found.get("VkSampler", 0), found.get("VkImageView", 0), layout)
 
-    def read_together(self, usages: tuple[object, ...]) -> tuple[object, ...]:
+    def usage_of(self, parts: tuple[Any, ...], long_and_read_only: bool) -> None:
         """The engine sees to its own barriers."""
-        return usages
 
     def elsewhere(self, key: Key) -> str:
         """A Binder knows of no other program."""

@@ -6,8 +6,9 @@ from weakref import WeakValueDictionary
 
 from reflectbind.descriptors.allocator import Allocator
 from reflectbind.descriptors.arena import Arena
+from reflectbind.descriptors.infos import INFO_SIZE
 from reflectbind.descriptors.pools import DevicePools
-from reflectbind.descriptors.sets import INFO_SIZE, SetCache
+from reflectbind.descriptors.sets import SetCache
 from reflectbind.errors import DeviceError
 from reflectbind.layout import limits
 from reflectbind.layout.bindings import DESCRIPTOR_TYPES, Binding, is_block, is_dynamic, pool_sizes
@@ -88,7 +89,7 @@ class SetWriter(Owner):
             entry = {"dstBinding": binding.binding, "descriptorCount": binding.count, "offset": offset}
             entries.append(entry | {"descriptorType": DESCRIPTOR_TYPES[binding.type], "stride": INFO_SIZE})
             offset += INFO_SIZE * (binding.count or 0)
-        self.content_size = offset
+        self.info_count = offset // INFO_SIZE
         info = {"descriptorUpdateEntryCount": len(entries), "pDescriptorUpdateEntries": entries}
         self.handle = self.create("DescriptorUpdateTemplate", info | {"descriptorSetLayout": layout.handle}).handle
 
@@ -97,7 +98,7 @@ class SetWriter(Owner):
         if frame not in self.caches:
             pools = DevicePools(self.objects, self.layout.handle, self.layout.update_after_bind)
             allocator = Allocator(pools, self.per_set)
-            self.caches[frame] = SetCache(self.objects, allocator, self.content_size // INFO_SIZE)
+            self.caches[frame] = SetCache(self.objects, allocator, self.info_count)
         return self.caches[frame]
 
 

@@ -8,19 +8,12 @@ from typing import Any, NoReturn, Protocol, TypeGuard
 import numpy as np
 
 from reflectbind.descriptors.checks import check_size, wrong_kind
+from reflectbind.descriptors.infos import Descriptors, Snapshot, array_of
 from reflectbind.descriptors.layouts import Layouts
-from reflectbind.descriptors.slots import (
-    ABSENT,
-    Descriptors,
-    Facade,
-    PushField,
-    SetState,
-    Slot,
-    Snapshot,
-    Table,
-    inner_of,
-)
+from reflectbind.descriptors.pushes import PushBlock, PushField
+from reflectbind.descriptors.slots import ABSENT, Facade, Slot, inner_of
 from reflectbind.descriptors.state import BindState
+from reflectbind.descriptors.table import SetState, Table
 from reflectbind.errors import BindError, UnknownNameError, columns, plural
 from reflectbind.layout.addresses import AddressBook
 from reflectbind.layout.bindings import (
@@ -62,8 +55,8 @@ class Resources(Protocol):
     def describe(self, slot: Slot, value: object) -> Descriptors:
         """Check one value against a binding."""
 
-    def read_together(self, usages: tuple[Any, ...]) -> tuple[object, ...]:
-        """What stands for the usages of a long list that is only read."""
+    def usage_of(self, parts: tuple[Any, ...], long_and_read_only: bool) -> object:
+        """What stands for the usages of a list."""
 
     def elsewhere(self, key: Key) -> str:
         """What to add to the error for a name that this program lacks."""
@@ -92,8 +85,8 @@ class ProgramTable(Table):
         names = program.push_members
         fields = tuple(PushField(entry.member, synonyms(names, key), entry.used) for key, entry in names.items())
         updates = [(stage_flags(u.stages), *u[1:]) for u in push_updates(push_ranges(program.push_constants))]
-        point = _bind_point(program)
-        super().__init__(self.pipeline_layout, point, tuple(states), tuple(slots), fields, updates, resources.addresses)
+        push = PushBlock(fields, updates, resources.addresses)
+        super().__init__(self.pipeline_layout, _bind_point(program), tuple(states), tuple(slots), push)
         self._groups = Groups(program)
         self.regroups = self._groups.exist
 
@@ -134,7 +127,7 @@ class ProgramTable(Table):
 
     def _excuse(self, names: Names[Any], key: Key) -> None:
         if not (self.tolerant or key in self.ignored):
-            foreign = key not in self.slots and key not in self.fields
+            foreign = key not in self.slots and key not in self.push.fields
             raise UnknownNameError(complaint(names, key) + (self._resources.elsewhere(key) if foreign else ""))
 
     def refuse_twice(self, first: Key, second: Key) -> NoReturn:
@@ -172,12 +165,11 @@ class ProgramTable(Table):
         revision = state.status.revision
         parts = [self._describe_item(state, slot, key, item) for item in items]
         held = [part if isinstance(part, Snapshot) else item for part, item in zip(parts, items, strict=True)]
-        usages = tuple(dict.fromkeys(usage for part in parts for usage in part.usages))
+        usages = tuple(dict.fromkeys(part.usage for part in parts if part.usage is not None))
         is_long = len(items) >= _LONG_LIST and slot.known is None and not is_block(binding)
-        if is_long and not slot.writes and "texel" not in binding.type:
-            usages = self._resources.read_together(usages)
+        usage = self._resources.usage_of(usages, is_long and not slot.writes and "texel" not in binding.type)
         parts += parts[:1] * (count - len(parts))  # a stray index then reads something valid
-        found = Descriptors(b"".join(p.infos for p in parts), b"".join(p.offsets for p in parts), usages, held)
+        found = array_of(parts, usage, held)
         if is_long:
             slot.remember_list(value, found, revision)
         return found
@@ -234,7 +226,7 @@ class ProgramTable(Table):
 
     def refuse_missing_push(self) -> NoReturn:
         """A push member that the shaders read has no value."""
-        missing = [field for field in self.all_fields if field.used and not field.filled]
+        missing = [field for field in self.push.all_fields if field.used and not field.filled]
         rows = [(repr(f.spellings[0]), f.member.type + brackets(f.member.array)) for f in missing]
         self._missing("push", rows, missing[0].spellings[0])
 

@@ -4,11 +4,6 @@ from libc.stdint cimport uint32_t, uint64_t
 from reflectbind.vulkan.objects cimport Objects
 from reflectbind.vulkan.types cimport Handle
 
-# One descriptor: a VkDescriptorBufferInfo, VkDescriptorImageInfo or VkBufferView, and the serial of what it holds.
-cdef struct Info:
-    uint64_t words[3]
-    uint64_t serial
-
 
 @cython.final
 cdef class SetCache:
@@ -17,7 +12,7 @@ cdef class SetCache:
     cdef list spare
     cdef uint64_t* rows
     cdef uint32_t* buckets
-    cdef Py_ssize_t width, capacity, count, lookups, busiest, next_sweep
+    cdef Py_ssize_t width, capacity, count, lookups, busiest, next_sweep, expected
     cdef uint64_t lap, deaths
     cdef bint stale
 

@@ -3,8 +3,6 @@ from typing import final
 from reflectbind.descriptors.allocator import Allocator
 from reflectbind.vulkan.objects import Objects
 
-INFO_SIZE: int
-
 @final
 class SetCache:
     allocator: Allocator

@@ -1,8 +1,11 @@
 """One frame's descriptor sets of one layout, by content. A dict would cost more than the draw."""
 
 cimport cython
+from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memmove
+
+from reflectbind.descriptors.infos cimport Info
 
 from reflectbind.errors import DeviceError
 
@@ -12,15 +15,14 @@ cdef enum:
     ALWAYS_KEPT = 4096
     INFO_WORDS = 4
 
-INFO_SIZE = sizeof(Info)
-
 
 @cython.final
 cdef class SetCache:
     """A hash table. Each row is a key of Infos and then a set. A bucket holds a row's number plus one, or 0.
 
     A key has serials in it, so a set that holds a dead resource never matches again, and can be written anew.
-    Rows are in the order they were first needed, which the next frame is likely to repeat.
+    Rows are in the order they were first needed, which the next frame is likely to repeat, so the row after
+    the last one found is `expected`, and is tried first.
     """
 
     def __init__(self, Objects objects not None, allocator, Py_ssize_t infos):
@@ -39,9 +41,12 @@ cdef class SetCache:
 
     cdef Handle find(self, const uint64_t* key) noexcept:
         """The set with this key, or 0."""
-        cdef Py_ssize_t number = self.bucket_for(key)[0]
+        cdef Py_ssize_t row = self.expected, stride = self.width + 1
         self.lookups += 1
-        return self.rows[number * (self.width + 1) - 1] if number else 0
+        if row >= self.count or not equal(self.rows + row * stride, key, self.width):
+            row = <Py_ssize_t>self.bucket_for(key)[0] - 1
+        self.expected = row + 1 if row >= 0 else PY_SSIZE_T_MAX
+        return self.rows[row * stride + self.width] if row >= 0 else 0
 
     cdef Handle add(self, const uint64_t* key) except 0:
         """A spare set, filed under a key. The caller then writes it."""

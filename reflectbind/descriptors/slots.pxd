@@ -1,30 +1,8 @@
 cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 
-from reflectbind.descriptors.arena cimport Arena
-from reflectbind.descriptors.sets cimport Info, SetCache
-from reflectbind.layout.addresses cimport AddressBook
-from reflectbind.layout.plan cimport Field, Plan
-from reflectbind.vulkan.types cimport Handle
-
-cdef struct PushUpdate:
-    uint32_t stages, offset, size
-
-
-cdef class Descriptors:
-    cdef readonly bytes infos, offsets
-    cdef readonly tuple usages
-    cdef readonly object held
-    cdef bint movable
-
-
-@cython.final
-cdef class Snapshot(Descriptors):
-    cdef readonly bytes data
-    cdef readonly Plan plan
-    cdef readonly object pointees
-    cdef object signature
-    cdef uint64_t recording
+from reflectbind.descriptors.infos cimport Descriptors, Info
+from reflectbind.layout.plan cimport Plan
 
 
 cdef class Bindable:
@@ -66,45 +44,6 @@ cdef class Slot:
     cdef bint has_list(self, object items) noexcept
 
 
-@cython.final
-cdef class PushField(Field):
-    cdef readonly tuple spellings
-    cdef readonly bint used, filled
-    cdef object key, signature, entry, incoming
-
-
-@cython.final
-cdef class SetState:
-    cdef object writer
-    cdef dict caches
-    cdef SetCache cache
-    cdef tuple slots
-    cdef uint64_t bit
-    cdef Handle template
-    cdef uint32_t number
-    cdef bytearray content, offsets
-
-
-cdef class Table:
-    cdef readonly dict slots, fields
-    cdef readonly tuple sets, all_slots, all_fields
-    cdef readonly AddressBook addresses
-    cdef public bint tolerant, regroups
-    cdef object owner
-    cdef tuple compatibility
-    cdef Handle layout
-    cdef int point
-    cdef uint64_t clock, revision
-    cdef bint bind_complete, push_complete
-    cdef bytearray pushed
-    cdef bytes updates
-
-    cdef int attach(self, Arena frame) except -1
-    cdef int clear(self) except -1
-    cpdef int forget_lists(self) except -1
-    cdef int recheck(self, uint64_t revision) except -1
-
-
 cdef inline object recall(Bindable resource, object key):
     """What a resource remembers under a key, or None. Most are asked the same thing again and again."""
     if resource.last_key is key:
@@ -113,8 +52,3 @@ cdef inline object recall(Bindable resource, object key):
     if found is not None:
         resource.last_key, resource.last_found = key, found
     return found
-
-
-cdef Descriptors describe_range(
-    Descriptors found, Slot slot, Handle buffer, uint64_t serial, uint64_t offset, uint64_t size
-)

@@ -1,12 +1,9 @@
-from collections.abc import Sequence
 from typing import Any, Generic, TypeVar, final
 
-from reflectbind.descriptors.layouts import PipelineLayout, SetWriter
-from reflectbind.layout.addresses import AddressBook
+from reflectbind.descriptors.infos import Descriptors
 from reflectbind.layout.bindings import Binding
 from reflectbind.layout.names import Key
-from reflectbind.layout.plan import Field, Plan
-from reflectbind.shader.model import Member
+from reflectbind.layout.plan import Plan
 
 ABSENT: object
 _Inner = TypeVar("_Inner", bound=Bindable, covariant=True)
@@ -24,26 +21,6 @@ class Facade(Generic[_Inner]):
     def _inner(self) -> _Inner: ...
 
 def inner_of(facade: Facade[_Inner]) -> _Inner: ...
-
-class Descriptors:
-    infos: bytes
-    offsets: bytes
-    usages: tuple[Any, ...]
-    held: object
-    def __init__(
-        self,
-        infos: bytes,
-        offsets: bytes = b"",
-        usages: tuple[Any, ...] = (),
-        held: object = None,
-        movable: bool = False,
-    ) -> None: ...
-
-@final
-class Snapshot(Descriptors):
-    data: bytes
-    plan: Plan
-    pointees: object
 
 @final
 class Slot:
@@ -63,35 +40,4 @@ class Slot:
     typed_buffers: Any
     def __init__(
         self, binding: Binding, spellings: tuple[Key, ...], writes: bool, stages: int, first_offset: int
-    ) -> None: ...
-
-@final
-class PushField(Field):
-    spellings: tuple[Key, ...]
-    used: bool
-    filled: bool
-    def __init__(self, member: Member, spellings: tuple[Key, ...], used: bool) -> None: ...
-
-@final
-class SetState:
-    def __init__(self, number: int, writer: SetWriter, slots: tuple[Slot, ...], dynamic_count: int) -> None: ...
-
-class Table:
-    slots: dict[Key, Slot]
-    fields: dict[Key, PushField]
-    all_slots: tuple[Slot, ...]
-    all_fields: tuple[PushField, ...]
-    addresses: AddressBook | None
-    tolerant: bool
-    regroups: bool
-    def forget_lists(self) -> int: ...
-    def __init__(
-        self,
-        layout: PipelineLayout,
-        point: int,
-        sets: tuple[SetState, ...],
-        slots: tuple[Slot, ...],
-        fields: tuple[PushField, ...],
-        updates: Sequence[tuple[int, int, int]],
-        addresses: AddressBook | None,
     ) -> None: ...

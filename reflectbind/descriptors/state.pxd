@@ -2,7 +2,9 @@ from cpython.object cimport PyObject
 from libc.stdint cimport uint64_t
 
 from reflectbind.descriptors.arena cimport Arena
-from reflectbind.descriptors.slots cimport Descriptors, PushField, Slot, Snapshot, Table
+from reflectbind.descriptors.infos cimport Descriptors, Snapshot
+from reflectbind.descriptors.slots cimport Slot
+from reflectbind.descriptors.table cimport Table
 from reflectbind.layout.plan cimport Plan
 from reflectbind.vulkan.calls cimport Calls
 from reflectbind.vulkan.status cimport Status, is_usable
@@ -21,8 +23,8 @@ cdef class BindState:
     cdef Arena frame
     cdef readonly Handle commands
     cdef Handle bound_sets[TRACKED_SETS]
-    cdef uint64_t dirty, clock, changes, recording
-    cdef bint push_dirty, unsaved
+    cdef uint64_t dirty, epoch, clock, changes, recording
+    cdef bint sets_unbound, push_dirty, unsaved
 
     cpdef int catch_up(self) except -1
     cpdef int begin(self, Arena frame) except -1
@@ -31,7 +33,7 @@ cdef class BindState:
     cpdef int save(self) except -1
     cpdef int restart(self, Handle commands) except -1
     cpdef int replace_values(self, dict bound, dict pushed) except -1
-    cdef int load(self, Table table) except -1
+    cdef void spoil_sets(self) noexcept
     cdef int saved(self, bint pushed, object key, object value) except -1
 
     cdef int bind_values(self, Py_ssize_t count, PyObject** keys, PyObject** values) except -1
@@ -41,8 +43,6 @@ cdef class BindState:
     cdef Snapshot pack(self, Slot slot, dict values)
     cpdef Snapshot place(self, Slot slot, Plan plan, bytes data, object pointees)
     cdef int assign(self, Slot slot, object key, object value, Descriptors found) except -1
-    cdef bint store(self, Table table, PushField field, char* block, object value, bint strict) except -1
-    cdef int adopt_push(self, Table table, PushField field, tuple entry, bint strict) except -1
 
     cdef int resolve(self) except -1
     cdef int bind_sets(self) except -1

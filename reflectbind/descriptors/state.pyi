@@ -1,7 +1,10 @@
 from typing import Any, NoReturn, Protocol
 
 from reflectbind.descriptors.arena import Arena
-from reflectbind.descriptors.slots import Descriptors, PushField, Slot, Snapshot, Table
+from reflectbind.descriptors.infos import Descriptors, Snapshot
+from reflectbind.descriptors.pushes import PushField
+from reflectbind.descriptors.slots import Slot
+from reflectbind.descriptors.table import Table
 from reflectbind.layout.names import Key
 from reflectbind.layout.plan import Plan
 from reflectbind.vulkan.calls import Calls

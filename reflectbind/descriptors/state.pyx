@@ -1,20 +1,20 @@
-"""The per-draw work of binding: names to slots, dirty bits, set lookup and push bytes.
+"""What is bound and pushed in one recording, by name.
 
 Python decides. This repeats what Python has already checked, and on a miss calls the table, as BindRules.
 """
 
-from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_GET_SIZE
-from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
-from libc.stdint cimport uint32_t
+from cpython.bytearray cimport PyByteArray_AS_STRING
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.string cimport memcpy, memset
 
-from reflectbind.descriptors.sets cimport Info
-from reflectbind.descriptors.slots cimport Bindable, Facade, PushUpdate, SetState, describe_range, recall
+from reflectbind.descriptors.infos cimport set_range
+from reflectbind.descriptors.pushes cimport PushBlock, PushField
+from reflectbind.descriptors.slots cimport Bindable, Facade, recall
+from reflectbind.descriptors.table cimport SetState
 from reflectbind.layout.plan cimport Packing, new_packing
 
 from reflectbind.descriptors.slots import ABSENT
 from reflectbind.errors import BindError
-from reflectbind.layout.spellings import unwrapped
 
 cdef enum:
     SMALL_PUSH = 256
@@ -30,11 +30,11 @@ cdef inline uint64_t tick() noexcept:
 
 
 cdef class BindState:
-    """What is bound and pushed in one recording.
+    """The current table holds the live values, and `dirty` has a bit for each of its sets that must be updated.
 
-    The current table holds the live values. `bound` and `pushed` hold them by name, oldest first, and are brought
-    up to date when the table changes; that is how state outlasts a pipeline. `clock` moves when they do, so a
-    table that is entered again with nothing new has nothing to do. `pushed` has (field, bytes), or (None, value).
+    `bound` and `pushed` hold the values by name, oldest first, and are brought up to date when the table changes;
+    that is how state outlasts a pipeline. `clock` moves when they do, and `epoch` when all sets go out of date. So a
+    table that is entered again with nothing new has nothing to do.
     """
 
     def __init__(self, Calls calls not None, Status status not None):
@@ -52,6 +52,7 @@ cdef class BindState:
         """Start with nothing bound. Dictionaries are copied to `frame`, and sets come from it."""
         self.end()
         self.frame, self.recording, self.clock = frame, tick(), tick()
+        self.spoil_sets()
         return 0
 
     cpdef int end(self) except -1:
@@ -67,70 +68,42 @@ cdef class BindState:
 
     cpdef int restart(self, Handle commands) except -1:
         """Record into this command buffer from now on, assuming nothing about what it has bound."""
-        self.commands, self.dirty, self.push_dirty = commands, ~<uint64_t>0, True
+        self.commands, self.push_dirty = commands, True
         memset(self.bound_sets, 0, sizeof(self.bound_sets))
+        self.spoil_sets()
         return 0
+
+    cdef void spoil_sets(self) noexcept:
+        """Have every set of every table looked at again."""
+        self.dirty, self.epoch = ~<uint64_t>0, tick()
 
     # Moving values between tables
 
     cpdef int enter(self, Table table) except -1:
         """Switch tables. Values carry over by name, and are checked when a draw needs them."""
         cdef Py_ssize_t number = 0
+        cdef Table previous = self.table
         if self.unsaved:
             self.save()
+        if previous is not None and previous.owner is self:
+            previous.epoch = 0 if self.dirty else self.epoch
         if table.owner is not self:
             if table.owner is not None:  # a bundle and a recording can be open at once
                 (<BindState>table.owner).save()
             table.clear()
             if self.frame is not None:
                 table.attach(self.frame)
-            table.owner = self
+            table.owner, table.push.pointees = self, self.kept
             self.entered.append(table)
         if table.clock != self.clock:
-            self.load(table)
-        if self.table is not None and self.table.point == table.point:
-            number = TRACKED_SETS if self.table.layout == table.layout else compatible_sets(self.table, table)
+            table.load(self.bound, self.pushed)
+            table.clock = self.clock
+        if previous is not None:
+            number = previous.compatible_sets(table)
         for number in range(number, TRACKED_SETS):
             self.bound_sets[number] = 0
-        self.table, self.dirty, self.push_dirty = table, ~<uint64_t>0, True
-        return 0
-
-    cdef int load(self, Table table) except -1:
-        cdef Slot slot
-        cdef PushField field
-        for key, value in self.bound.items():
-            slot = <Slot>table.slots.get(key)
-            if slot is not None:
-                slot.incoming = value
-        for slot in table.all_slots:
-            value, slot.incoming = slot.incoming, absent
-            if value is not slot.value:
-                slot.value, slot.found, table.bind_complete = value, None, False
-        if table.all_fields:
-            for key, entry in self.pushed.items():
-                field = <PushField>table.fields.get(key)
-                if field is not None:
-                    field.incoming = entry
-            for field in table.all_fields:
-                entry, field.incoming = field.incoming, None
-                if entry is not field.entry:
-                    self.adopt_push(table, field, entry, False)
-        table.clock = self.clock
-        return 0
-
-    cdef int adopt_push(self, Table table, PushField field, tuple entry, bint strict) except -1:
-        """Give a push member the value of an entry of `pushed`, if that fits."""
-        cdef char* block = PyByteArray_AS_STRING(table.pushed)
-        field.entry, field.filled, table.push_complete = entry, False, False
-        if entry is None:
-            return 0
-        source, value = entry
-        if source is not None and (<PushField>source).signature is field.signature:
-            memcpy(block + field.offset, PyBytes_AS_STRING(value), field.size)
-            field.filled = True
-        else:
-            value = value if source is None else table.thaw_push(source, value)
-            field.filled = self.store(table, field, block, value, strict)
+        self.dirty = 0 if table.epoch == self.epoch else ~<uint64_t>0
+        self.table, self.sets_unbound, self.push_dirty = table, True, True
         return 0
 
     cpdef int save(self) except -1:
@@ -145,10 +118,9 @@ cdef class BindState:
                 remember(self.bound, slot.spellings, slot.key, slot.value)
                 self.saved(False, slot.key, slot.value)
                 slot.key = None
-        cdef char* block = PyByteArray_AS_STRING(table.pushed)
-        for field in table.all_fields:
+        for field in table.push.all_fields:
             if field.key is not None:
-                field.entry = (field, block[field.offset:field.offset + field.size])
+                field.entry = (field, table.push.data[field.offset:field.offset + field.size])
                 remember(self.pushed, field.spellings, field.key, field.entry)
                 self.saved(True, field.key, field.entry)
                 field.key = None
@@ -241,7 +213,7 @@ cdef class BindState:
             return None
         cdef bytes data = PyBytes_FromStringAndSize(NULL, size)
         cdef Packing packing = new_packing(table.addresses, length)
-        memset(PyBytes_AS_STRING(data), 0, PyBytes_GET_SIZE(data))
+        memset(PyBytes_AS_STRING(data), 0, size)
         try:
             packing.store_block(slot.plan, PyBytes_AS_STRING(data), values)
         except BindError:
@@ -254,21 +226,22 @@ cdef class BindState:
         cdef Snapshot snapshot = Snapshot.__new__(Snapshot)
         cdef Py_ssize_t offset, size = len(data)
         cdef Arena frame = self.frame
-        snapshot.data, snapshot.plan, snapshot.pointees, snapshot.usages = data, plan, pointees, ()
+        snapshot.data, snapshot.plan, snapshot.pointees = data, plan, pointees
         snapshot.signature, snapshot.recording = slot.signature, self.recording
         if not is_usable(self.status):
             self.catch_up()
         if pointees is not None:
             self.kept.append(pointees)
         if frame is None:  # a bundle, which copies it when it is replayed
-            return <Snapshot>describe_range(snapshot, slot, 0, 0, 0, size)
+            return snapshot
         offset = frame.take(size)
         memcpy(frame.chunk.base + offset, PyBytes_AS_STRING(data), size)
-        return <Snapshot>describe_range(snapshot, slot, frame.chunk.buffer, frame.chunk.serial, offset, size)
+        set_range(snapshot, slot.dynamic, frame.chunk.buffer, frame.chunk.serial, offset, size)
+        return snapshot
 
     cdef int assign(self, Slot slot, object key, object value, Descriptors found) except -1:
         if found is None:
-            self.table.bind_complete = False
+            self.table.complete = False
         elif type(found) is Snapshot:
             value = found
         elif found.held is not None:
@@ -285,24 +258,24 @@ cdef class BindState:
         cdef Py_ssize_t i
         cdef PushField field
         cdef Table table = self.table
-        cdef Py_ssize_t size = PyByteArray_GET_SIZE(table.pushed)
+        cdef PushBlock push = table.push
         cdef char small[SMALL_PUSH]
-        cdef bytearray large = bytearray(size) if size > SMALL_PUSH else None
+        cdef bytearray large = bytearray(push.size) if push.size > SMALL_PUSH else None
         cdef char* draft = <char*>small if large is None else PyByteArray_AS_STRING(large)
         cdef list news = None, deferred = None
-        memcpy(draft, PyByteArray_AS_STRING(table.pushed), size)
+        memcpy(draft, push.data, push.size)
         for i in range(count):
             key, value = <object>keys[i], <object>values[i]
-            field = <PushField>table.fields.get(key)
+            field = <PushField>push.fields.get(key)
             if field is None:
                 table.excuse_push(key)
-            elif field.store_plain(draft, value) or self.store(table, field, draft, value, not table.tolerant):
+            elif field.store_plain(draft, value) or push.store(field, draft, value, not table.tolerant):
                 if field.key is not key:
                     news = [field, key] if news is None else [*news, field, key]
                 continue
             deferred = (deferred or []) + [(key, (None, table.freeze(value)))]
         still_current(self, table)
-        memcpy(PyByteArray_AS_STRING(table.pushed), draft, size)
+        memcpy(push.data, draft, push.size)
         for i in range(0, 0 if news is None else len(news), 2):
             field = <PushField>news[i]
             field.key, field.filled, self.unsaved = news[i + 1], True, True
@@ -314,36 +287,20 @@ cdef class BindState:
 
     cdef int push_entry(self, object key, tuple entry) except -1:
         """Push a value in the form that `pushed` has. If it does not fit, the next draw that needs it complains."""
-        cdef PushField field = self.table.fields.get(key)
-        source = entry[0]
+        cdef PushBlock push = self.table.push
+        cdef PushField field = push.fields.get(key)
         if field is None:
             self.table.excuse_push(key)
-        elif source is not None and (<PushField>source).signature is field.signature:
-            memcpy(PyByteArray_AS_STRING(self.table.pushed) + field.offset, PyBytes_AS_STRING(entry[1]), field.size)
-            field.key, field.filled, self.unsaved, self.push_dirty = key, True, True, True
+        elif push.copy_entry(field, entry):
+            field.key, self.unsaved, self.push_dirty = key, True, True
             return 0
         else:
-            self.adopt_push(self.table, field, entry, False)
+            push.adopt(self.table, field, entry, False)
             field.key, self.push_dirty = None, True
         remember(self.pushed, () if field is None else field.spellings, key, entry)
         self.saved(True, key, entry)
         self.clock = self.table.clock = tick()
         return 0
-
-    cdef bint store(self, Table table, PushField field, char* block, object value, bint strict) except -1:
-        """Write a push member. Unless `strict`, give False for a value that does not fit."""
-        cdef Packing packing = new_packing(table.addresses, 0)
-        if field.fields is not None:
-            memset(block + field.offset, 0, field.size)
-        try:
-            packing.store_member(field, block, unwrapped(field.member, value) if field.member.spelling else value)
-        except BindError:
-            if strict:
-                raise
-            return False
-        if packing.pointees is not None:
-            self.kept.append(packing.pointees)
-        return True
 
     # Recording
 
@@ -352,61 +309,40 @@ cdef class BindState:
         cdef Table table = self.table
         cdef SetState state
         cdef Slot slot
-        cdef PushField field
         if table.revision != self.status.revision:
             table.recheck(self.status.revision)
-        if not table.bind_complete:
+        if not table.complete:
             for state in table.sets:
                 for slot in state.slots:
                     if slot.found is None:
                         slot.found, slot.touched = self.find(slot, slot.key, slot.value, True), 0
                         self.dirty |= slot.bit
-            table.bind_complete = True
-        if not table.push_complete:
-            for field in table.all_fields:
-                if field.used and not field.filled:
-                    self.adopt_push(table, field, field.entry, True)
-                    if not field.filled:
-                        table.refuse_missing_push()
-            table.push_complete = True
-        return 0
+            table.complete = True
+        return 0 if table.push.complete else table.push.resolve(table)
 
     cdef int bind_sets(self) except -1:
-        """Find or write a set for each dirty one, and bind it unless it is bound."""
+        """Update each dirty set, and bind those that are not bound."""
         cdef Table table = self.table
         cdef SetState state
-        cdef Handle handle
-        cdef char* content
-        cdef uint32_t dynamic_count
-        for state in table.sets:
-            if not self.dirty & state.bit:
+        for each in table.sets:
+            state = <SetState>each
+            if self.dirty & state.bit:
+                state.update(self.calls)
+            elif not self.sets_unbound:
                 continue
-            content = gather(state)
-            handle = state.cache.find(<uint64_t*>content)
-            if not handle:
-                handle = state.cache.add(<uint64_t*>content)
-                self.calls.vkUpdateDescriptorSetWithTemplate(self.calls.device, handle, state.template, content)
-                self.calls.descriptor_writes += PyByteArray_GET_SIZE(state.content) // sizeof(Info)
-            dynamic_count = PyByteArray_GET_SIZE(state.offsets) // 4
-            if state.number < TRACKED_SETS and not dynamic_count:
-                if handle == self.bound_sets[state.number]:
+            if state.number < TRACKED_SETS and not state.dynamic_count:
+                if state.handle == self.bound_sets[state.number]:
                     continue
-                self.bound_sets[state.number] = handle
+                self.bound_sets[state.number] = state.handle
             self.calls.vkCmdBindDescriptorSets(
-                self.commands, table.point, table.layout, state.number, 1, &handle,
-                dynamic_count, <uint32_t*>PyByteArray_AS_STRING(state.offsets),
+                self.commands, table.point, table.layout, state.number, 1, &state.handle,
+                state.dynamic_count, state.offsets,
             )
-        self.dirty = 0
+        self.dirty, self.sets_unbound = 0, False
         return 0
 
     cdef void send_push(self) noexcept:
-        cdef PushUpdate* update = <PushUpdate*>PyBytes_AS_STRING(self.table.updates)
-        cdef char* values = PyByteArray_AS_STRING(self.table.pushed)
-        for _ in range(PyBytes_GET_SIZE(self.table.updates) // sizeof(PushUpdate)):
-            self.calls.vkCmdPushConstants(
-                self.commands, self.table.layout, update.stages, update.offset, update.size, values + update.offset
-            )
-            update += 1
+        self.table.push.send(self.calls, self.commands, self.table.layout)
         self.push_dirty = False
 
     def check(self):
@@ -432,39 +368,6 @@ cdef inline int still_current(BindState state, Table table) except -1:
         check(state)
         raise BindError("The pipeline in use changed while a value was being converted.")
     return 0
-
-
-cdef inline char* gather(SetState state) noexcept:
-    """Put a set's Infos and dynamic offsets in order, and give the first."""
-    cdef Slot slot
-    cdef char* at = PyByteArray_AS_STRING(state.content)
-    cdef uint32_t* offsets = <uint32_t*>PyByteArray_AS_STRING(state.offsets)
-    cdef Py_ssize_t size
-    for slot in state.slots:
-        size = PyBytes_GET_SIZE(slot.found.infos)
-        if slot.moved:
-            memcpy(at, &slot.moved_info, sizeof(Info))
-        elif size == sizeof(Info):  # a constant size is copied in line
-            memcpy(at, PyBytes_AS_STRING(slot.found.infos), sizeof(Info))
-        else:
-            memcpy(at, PyBytes_AS_STRING(slot.found.infos), size)
-        at += size
-        if slot.dynamic and slot.moved:
-            offsets[slot.first_offset] = slot.moved_offset
-        elif slot.dynamic:
-            memcpy(offsets + slot.first_offset, PyBytes_AS_STRING(slot.found.offsets), len(slot.found.offsets))
-    return PyByteArray_AS_STRING(state.content)
-
-
-cdef Py_ssize_t compatible_sets(Table old, Table new) except -1:
-    """How many sets stay bound: those up to the first layout that differs, if the push ranges are equal."""
-    cdef Py_ssize_t count, most = min(len(old.compatibility), len(new.compatibility)) - 1
-    if old.compatibility[0] != new.compatibility[0]:
-        return 0
-    for count in range(most):
-        if old.compatibility[count + 1] is not new.compatibility[count + 1]:
-            return count
-    return most
 
 
 cdef int remember(dict values, tuple spellings, object key, object value) except -1:

@@ -5,6 +5,7 @@ from typing import Any
 
 from reflectbind.descriptors import slots
 from reflectbind.descriptors.front import BindItems
+from reflectbind.descriptors.infos import Snapshot
 from reflectbind.descriptors.rules import thaw
 from reflectbind.errors import UnknownNameError, columns
 from reflectbind.layout.bindings import summary
@@ -58,10 +59,10 @@ class Bindings(BindItems, MutableMapping[Key, Any]):
 def _shown(value: object) -> object:
     if isinstance(value, list):
         return [_shown(item) for item in value]
-    return thaw(value) if isinstance(value, slots.Snapshot) else value
+    return thaw(value) if isinstance(value, Snapshot) else value
 
 
 def _brief(value: object) -> str:
     if isinstance(value, list):
         return f"a list of {len(value)}"
-    return "a dictionary" if isinstance(value, slots.Snapshot) else "" if value is slots.ABSENT else repr(value)
+    return "a dictionary" if isinstance(value, Snapshot) else "" if value is slots.ABSENT else repr(value)

@@ -2,7 +2,8 @@
 
 cimport cython
 
-from reflectbind.descriptors.slots cimport SetState, Slot
+from reflectbind.descriptors.slots cimport Slot
+from reflectbind.descriptors.table cimport SetState
 from reflectbind.gpu.timeline.hazards cimport LOOK, REQUIRE, STAMP, access
 from reflectbind.gpu.timeline.render_pass cimport RENDERING, SECONDARY
 from reflectbind.gpu.timeline.timeline cimport Timeline
@@ -67,8 +68,7 @@ cdef class Baker(Recorder):
         for state in self.table.sets if self.dirty else ():
             for slot in state.slots:
                 slot.moved = False
-                for usage in slot.found.usages:
-                    self.read(<Usage>usage, slot.stages)
+                self.read(<Usage>slot.found.usage, slot.stages)
         if self.geometry not in self.baked.kept:
             self.baked.kept.add(self.geometry)
             for usage in self.geometry.usages:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from reflectbind.descriptors.pushes import PushField
 from reflectbind.descriptors.rules import ProgramTable
-from reflectbind.descriptors.slots import PushField, Slot
+from reflectbind.descriptors.slots import Slot
 from reflectbind.errors import BindError, columns, did_you_mean
 from reflectbind.gpu.commands.front import DrawCalls
 from reflectbind.gpu.commands.recorder import Recorder
@@ -30,7 +31,7 @@ def draw_each(commands: DrawCalls, recorder: Recorder, what: Any, given: Mapping
         # The first row goes the usual way, which also settles a reload that is on trial.
         table, first = recorder.table, {key: _row(column, 0) for key, column in given.items()}
         commands.push({key: value for key, value in first.items() if key not in table.slots})
-        commands.bind({key: value for key, value in first.items() if key not in table.fields})
+        commands.bind({key: value for key, value in first.items() if key not in table.push.fields})
         check_draw(recorder, meshes[0] if meshes else what)
         draw_rows(recorder, meshes or what, rows, _pushes(recorder, given, rows), _binds(recorder.table, given, rows))
     except BindError:
@@ -41,12 +42,12 @@ def draw_each(commands: DrawCalls, recorder: Recorder, what: Any, given: Mapping
 def check_names(table: ProgramTable, given: Mapping[Key, Any]) -> None:
     """Refuse any name that is not plainly one binding or one push member."""
     for key in given:
-        if key in table.slots and key in table.fields:
-            exact = table.slots[key].spellings[-1], table.fields[key].spellings[1]
+        if key in table.slots and key in table.push.fields:
+            exact = table.slots[key].spellings[-1], table.push.fields[key].spellings[1]
             raise BindError(f"{key!r} is both a resource and a push constant. Use {exact[0]!r} or {exact[1]!r}.")
-        if key not in table.slots and key not in table.fields:
+        if key not in table.slots and key not in table.push.fields:
             is_member = any(member.name == key for slot in table.all_slots for member in slot.binding.members)
-            like_a_binding = is_member or did_you_mean(key, table.slots) or not table.fields
+            like_a_binding = is_member or did_you_mean(key, table.slots) or not table.push.fields
             (table.excuse_binding if like_a_binding else table.excuse_push)(key)
 
 
@@ -83,7 +84,7 @@ def _pushes(recorder: Recorder, given: Mapping[Key, Any], rows: int) -> list[tup
     """Each push member's bytes for every row."""
     pushes = []
     for key, column in given.items():
-        if field := recorder.table.fields.get(key):
+        if field := recorder.table.push.fields.get(key):
             plan, packing = (
                 Plan("", (replace(field.member, offset=0, size=field.size),)),
                 Packing(recorder.table.addresses),

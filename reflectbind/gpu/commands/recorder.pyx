@@ -1,14 +1,12 @@
 """The per-draw work of drawing and dispatching. Python decides on a miss, through `rules`, as DrawRules."""
 
 cimport cython
-from cpython.bytes cimport PyBytes_AS_STRING
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.stdint cimport UINT32_MAX
-from libc.string cimport memcpy
 
-from reflectbind.descriptors.sets cimport Info
-from reflectbind.descriptors.slots cimport Facade, SetState, Slot, recall
+from reflectbind.descriptors.slots cimport Facade, Slot, recall
 from reflectbind.descriptors.state cimport check
+from reflectbind.descriptors.table cimport SetState
 from reflectbind.gpu.timeline.hazards cimport LOOK, REQUIRE, STAMP, access
 from reflectbind.gpu.timeline.render_pass cimport READ_ONLY_DEPTH
 from reflectbind.vulkan.types cimport STAGE_DRAW_INDIRECT, STAGE_VERTEX_INPUT
@@ -49,7 +47,8 @@ cdef class Recorder(BindState):
             self.rules.refuse_no_pipeline()
         if self.pipeline.version is not None and self.pipeline.version is not self.version:  # it was reloaded
             self.select(self.pipeline)
-        self.variant, self.dirty = 0, ~<uint64_t>0
+        self.variant = 0
+        self.spoil_sets()
         return BindState.catch_up(self)
 
     cpdef int end(self) except -1:
@@ -153,7 +152,7 @@ cdef class Recorder(BindState):
             check(self)
         if mesh is not self.mesh or not self.variant:
             self.choose_variant(mesh)
-        if not (self.table.bind_complete and self.table.push_complete and self.table.revision == self.status.revision):
+        if not (self.table.complete and self.table.push.complete and self.table.revision == self.status.revision):
             self.resolve()
         return 0
 
@@ -249,7 +248,8 @@ cdef class Recorder(BindState):
         return self.emit_state()
 
     cdef void follow_timeline(self) noexcept:
-        self.look, self.dirty = self.timeline.look, ~<uint64_t>0
+        self.look = self.timeline.look
+        self.spoil_sets()
         if self.commands != self.timeline.commands:
             self.restart(self.timeline.commands)
             self.bound_variant, self.bound_geometry = 0, None
@@ -266,10 +266,9 @@ cdef class Recorder(BindState):
             for state in self.table.sets:
                 for slot in state.slots if everything or self.dirty & state.bit else ():
                     if everything or slot.touched != self.look:
-                        if not follow_detour(slot):
-                            for usage in slot.found.usages:
-                                if access(hazards, <Usage>usage, slot.stages, slot.writes, how):
-                                    return True
+                        if not follow_detour(slot) and slot.found.usage is not None:
+                            if access(hazards, <Usage>slot.found.usage, slot.stages, slot.writes, how):
+                                return True
                         slot.touched = self.look
         if geometry is not None and (everything or geometry.touched != self.look):
             for usage in geometry.usages:
@@ -296,7 +295,7 @@ cdef class Recorder(BindState):
                 self.calls.vkCmdBindIndexBuffer(
                     self.commands, geometry.index_buffer, geometry.index_offset, geometry.index_type
                 )
-        if self.dirty:
+        if self.dirty or self.sets_unbound:
             self.bind_sets()
         if self.push_dirty:
             self.send_push()
@@ -309,13 +308,13 @@ cdef inline bint follow_detour(Slot slot) noexcept:
     slot.moved = False
     if not slot.found.movable or slot.writes:
         return False
-    cdef Usage usage = <Usage>slot.found.usages[0]
+    cdef Usage usage = <Usage>slot.found.usage
     if not usage.detour_buffer:
         return False
-    memcpy(&slot.moved_info, PyBytes_AS_STRING(slot.found.infos), sizeof(Info))
+    slot.moved_info = slot.found.info
     slot.moved_info.words[0], slot.moved_info.serial, slot.moved = usage.detour_buffer, usage.detour_serial, True
     if slot.dynamic:
-        slot.moved_offset = (<uint32_t*>PyBytes_AS_STRING(slot.found.offsets))[0] + usage.detour_shift
+        slot.moved_offset = slot.found.offset + usage.detour_shift
     else:
         slot.moved_info.words[1] += usage.detour_shift
     return True

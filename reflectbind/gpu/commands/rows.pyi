@@ -1,6 +1,7 @@
 from typing import Any
 
-from reflectbind.descriptors.slots import PushField, Slot
+from reflectbind.descriptors.pushes import PushField
+from reflectbind.descriptors.slots import Slot
 from reflectbind.gpu.commands.recorder import Recorder
 from reflectbind.layout.names import Key
 from reflectbind.layout.values import Array

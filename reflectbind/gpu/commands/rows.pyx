@@ -1,11 +1,12 @@
 """The loop of `draw_each`."""
 
 cimport cython
-from cpython.bytearray cimport PyByteArray_AS_STRING
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memcpy
 
-from reflectbind.descriptors.slots cimport Descriptors, PushField, Slot
+from reflectbind.descriptors.infos cimport Descriptors
+from reflectbind.descriptors.pushes cimport PushBlock, PushField
+from reflectbind.descriptors.slots cimport Slot
 from reflectbind.gpu.commands.recorder cimport Draw, Recorder
 
 cdef struct Column:
@@ -37,14 +38,14 @@ def draw_rows(Recorder recorder not None, what, Py_ssize_t rows, list pushes, li
     cdef list meshes = what if type(what) is list else None
     for mesh in meshes or (what,):
         recorder.check_draw(mesh, &WHOLE)
-    pushed = recorder.table.pushed
+    cdef PushBlock push = recorder.table.push
     cdef Column* columns = <Column*>PyMem_Malloc(sizeof(Column) * (width + 1))
     if columns == NULL:
         raise MemoryError
     try:
         for i in range(width):
             field, _, data = pushes[i]
-            columns[i] = Column(<char*>&data[0, 0], PyByteArray_AS_STRING(pushed) + field.offset, field.size)
+            columns[i] = Column(<char*>&data[0, 0], push.data + field.offset, field.size)
         for row in range(rows):
             for i in range(width):
                 memcpy(columns[i].target, columns[i].source + row * columns[i].size, columns[i].size)

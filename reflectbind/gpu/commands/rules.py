@@ -81,10 +81,11 @@ class Rules:
         render_pass, samples_depth = recorder.timeline.render_pass, False
         if render_pass is None or isinstance(recorder, BundleRecorder):
             return False
-        for slot in (slot for slot in recorder.table.all_slots if slot.found and slot.binding.used):
-            assert slot.found is not None
+        for slot in recorder.table.all_slots:
+            if slot.found is None or slot.found.usage is None or not slot.binding.used:
+                continue
             color, depth = (
-                any(usage.overlaps(attachment) for usage in slot.found.usages for attachment in attachments)
+                any(map(slot.found.usage.overlaps, attachments))
                 for attachments in (render_pass.color_usages, render_pass.depth_usages)
             )
             if color or (depth and recorder.version.state.writes_depth_stencil):

@@ -1,6 +1,6 @@
 from libc.stdint cimport uint32_t
 
-from reflectbind.descriptors.slots cimport Table
+from reflectbind.descriptors.table cimport Table
 from reflectbind.gpu.resources.context cimport DeviceChild
 from reflectbind.gpu.timeline.hazards cimport Usage
 from reflectbind.vulkan.types cimport Handle

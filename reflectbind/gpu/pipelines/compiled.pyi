@@ -1,6 +1,6 @@
 from collections.abc import Iterable
 
-from reflectbind.descriptors.slots import Table
+from reflectbind.descriptors.table import Table
 from reflectbind.gpu.resources.context import DeviceChild
 from reflectbind.gpu.timeline.hazards import Usage
 from reflectbind.vulkan.loader import Handle

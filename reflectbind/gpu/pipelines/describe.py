@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from reflectbind.descriptors import checks
-from reflectbind.descriptors.slots import Descriptors, Slot, inner_of
+from reflectbind.descriptors.infos import Descriptors
+from reflectbind.descriptors.slots import Slot, inner_of
 from reflectbind.errors import BindError, DeviceError, Warn
 from reflectbind.gpu.pipelines import advice
 from reflectbind.gpu.resources.buffer import BaseBuffer, Buffer
@@ -69,9 +70,9 @@ class DeviceResources:
             return self._texels(binding, value)
         return self._image(binding, value)
 
-    def read_together(self, usages: tuple[Usage, ...]) -> tuple[Usage, ...]:
-        """One usage for many images."""
-        return (group_of(usages),)
+    def usage_of(self, parts: tuple[Usage, ...], long_and_read_only: bool) -> Usage:
+        """One usage for all of a list."""
+        return group_of(parts) if long_and_read_only else Usage(parts)
 
     def elsewhere(self, key: Key) -> str:
         """A sentence that names another pipeline with this name, or nothing."""

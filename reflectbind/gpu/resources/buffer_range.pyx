@@ -5,7 +5,8 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport UINT32_MAX
 from libc.string cimport memcpy, memset
 
-from reflectbind.descriptors.slots cimport Descriptors, Facade, Slot, describe_range
+from reflectbind.descriptors.infos cimport Descriptors, set_range
+from reflectbind.descriptors.slots cimport Facade, Slot
 from reflectbind.gpu.resources.context cimport Context
 from reflectbind.gpu.resources.storage cimport BufferMemory, new_storage
 from reflectbind.layout.plan cimport Field, new_packing
@@ -148,8 +149,8 @@ cdef class BufferRange(DeviceChild):
         if offset % alignment or offset > UINT32_MAX:
             return None
         cdef Descriptors found = Descriptors.__new__(Descriptors)
-        found.usages, found.movable = (self.storage.usage,), True
-        describe_range(found, slot, memory.handle, memory.serial, offset, span)
+        found.usage, found.movable = self.storage.usage, True
+        set_range(found, slot.dynamic, memory.handle, memory.serial, offset, span)
         if self.plan is not None:
             (<BufferSet?>slot.typed_buffers).add(self)
         if not memory.named:

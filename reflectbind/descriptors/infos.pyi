@@ -1,0 +1,26 @@
+from typing import Any, final
+
+from reflectbind.layout.plan import Plan
+
+INFO_SIZE: int
+
+class Descriptors:
+    usage: Any
+    held: object
+    def __init__(
+        self,
+        words: tuple[int, int, int],
+        serial: int = 0,
+        usage: object = None,
+        *,
+        offset: int = 0,
+        movable: bool = False,
+    ) -> None: ...
+
+@final
+class Snapshot(Descriptors):
+    data: bytes
+    plan: Plan
+    pointees: object
+
+def array_of(parts: list[Descriptors], usage: object, held: list[object]) -> Descriptors: ...

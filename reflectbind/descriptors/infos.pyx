@@ -1,0 +1,33 @@
+"""Checked values, as the Infos that an update template reads."""
+
+cimport cython
+
+INFO_SIZE = sizeof(Info)
+
+
+@cython.no_gc
+cdef class Descriptors:
+    """One `info` with its dynamic `offset`, or for an array many, as `infos` and `offsets`.
+
+    `usage` stands for all that they hold, and `held` is a frozen copy of an array's list. A `movable` one is a single
+    range of a buffer, which could as well be read from a copy.
+    """
+
+    def __init__(self, words, uint64_t serial=0, usage=None, *, uint32_t offset=0, bint movable=False):
+        self.info.words, self.info.serial = words, serial
+        self.usage, self.offset, self.movable = usage, offset, movable
+
+
+@cython.final
+@cython.no_gc
+cdef class Snapshot(Descriptors):
+    """A dictionary's values as `data`, and as a copy in frame memory that is valid during one recording."""
+
+
+def array_of(list parts not None, usage, list held not None):
+    """The descriptors of an array, from those of each element."""
+    cdef Descriptors part, array = Descriptors.__new__(Descriptors)
+    array.infos = b"".join([(<char*>&part.info)[:sizeof(part.info)] for part in parts])
+    array.offsets = b"".join([(<char*>&part.offset)[:sizeof(part.offset)] for part in parts])
+    array.usage, array.held = usage, held
+    return array

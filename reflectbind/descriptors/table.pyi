@@ -1,0 +1,23 @@
+from typing import final
+
+from reflectbind.descriptors.layouts import PipelineLayout, SetWriter
+from reflectbind.descriptors.pushes import PushBlock
+from reflectbind.descriptors.slots import Slot
+from reflectbind.layout.addresses import AddressBook
+from reflectbind.layout.names import Key
+
+@final
+class SetState:
+    def __init__(self, number: int, writer: SetWriter, slots: tuple[Slot, ...], dynamic_count: int) -> None: ...
+
+class Table:
+    slots: dict[Key, Slot]
+    all_slots: tuple[Slot, ...]
+    push: PushBlock
+    addresses: AddressBook | None
+    tolerant: bool
+    regroups: bool
+    def __init__(
+        self, layout: PipelineLayout, point: int, sets: tuple[SetState, ...], slots: tuple[Slot, ...], push: PushBlock
+    ) -> None: ...
+    def forget_lists(self) -> int: ...
