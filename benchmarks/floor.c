@@ -4,7 +4,7 @@
 #include <time.h>
 #include <vulkan/vulkan.h>
 
-enum { DRAWS = 10000, SIZE = 256, CAMERAS = 64, OBJECTS = 157, FRAMES = 16, SUBMISSIONS = 2048 };
+enum { DRAWS = 10000, SIZE = 256, CAMERAS = 64, OBJECTS = 157, FRAMES = 16 };
 enum { PUSH, REBIND, FRESH };
 
 #define TYPE(name) .sType = VK_STRUCTURE_TYPE_##name
@@ -165,35 +165,5 @@ int main(void) {
         puts("");
         fwrite(picture, 4 * SIZE * SIZE, 1, pictures);
     }
-
-    // A submission for each draw, with two in flight and the one barrier that each needs
-    VkCommandPool pools[2];
-    VkCommandBuffer buffers[2];
-    VkFence fences[2];
-    for (int i = 0; i < 2; i++) {
-        MUST(vkCreateCommandPool(device, &(VkCommandPoolCreateInfo){TYPE(COMMAND_POOL_CREATE_INFO)}, NULL, &pools[i]));
-        MUST(vkAllocateCommandBuffers(device, &(VkCommandBufferAllocateInfo){TYPE(COMMAND_BUFFER_ALLOCATE_INFO), .commandPool = pools[i], 0, 1}, &buffers[i]));
-        MUST(vkCreateFence(device, &(VkFenceCreateInfo){TYPE(FENCE_CREATE_INFO), .flags = VK_FENCE_CREATE_SIGNALED_BIT}, NULL, &fences[i]));
-    }
-    color.loadOp = VK_ATTACHMENT_LOAD_OP_LOAD;
-    double start = now();
-    for (uint32_t i = 0; i < SUBMISSIONS; i++) {
-        commands = buffers[i % 2];
-        MUST(vkWaitForFences(device, 1, &fences[i % 2], VK_TRUE, UINT64_MAX));
-        vkResetFences(device, 1, &fences[i % 2]);
-        vkResetCommandPool(device, pools[i % 2], 0);
-        vkBeginCommandBuffer(commands, &(VkCommandBufferBeginInfo){TYPE(COMMAND_BUFFER_BEGIN_INFO)});
-        barrier(commands, image, VK_IMAGE_LAYOUT_GENERAL);
-        vkCmdBeginRendering(commands, &(VkRenderingInfo){TYPE(RENDERING_INFO), .renderArea = area, 1, 0, 1, &color});
-        vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_GRAPHICS, pipeline);
-        vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_GRAPHICS, layout, 0, 1, sets, 0, NULL);
-        vkCmdPushConstants(commands, layout, VK_SHADER_STAGE_VERTEX_BIT, 0, sizeof i, &i);
-        vkCmdDraw(commands, 3, 1, 0, 0);
-        vkCmdEndRendering(commands);
-        MUST(vkEndCommandBuffer(commands));
-        MUST(vkQueueSubmit(queue, 1, &(VkSubmitInfo){TYPE(SUBMIT_INFO), .commandBufferCount = 1, &commands}, fences[i % 2]));
-    }
-    MUST(vkQueueWaitIdle(queue));
-    printf("%f\n", (now() - start) / SUBMISSIONS);
     return fclose(pictures);
 }

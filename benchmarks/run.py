@@ -69,7 +69,7 @@ def judged(title, rows):
 
 def everyday(count):
     names = ("reflectbind", "bazalt", "wgpu")
-    scripts = {name: f"everyday/with_{name}.py" for name in names} | {"C": "with_c.py"}
+    scripts = {name: f"everyday/with_{name}.py" for name in names}
     rounds = [{name: json.loads(script(path)[0]) for name, path in scripts.items()} for _ in range(count)]
     rows, missed = [], False
     for key, job in JOBS.items():
@@ -79,7 +79,6 @@ def everyday(count):
         goal = f"{job.goal}{', missed' * (ratio > job.goal)}"
         rows.append([job.title, *(f"{time:,.{2 if time < 100 else 0}f}" for time in times), f"{ratio:.2f}", goal])
     table(["µs per operation", *names, "to the fastest peer", "goal, at most"], *rows)
-    print(f"A submission in plain C: {statistics.median(each['C']['submission'] for each in rounds):.2f} µs.\n")
     return missed
 
 

@@ -17,7 +17,6 @@ Path("matrices").write_bytes(scene.in_memory(np.concatenate(matrices)))
 subprocess.run(["cc", "-O2", Path(__file__).with_name("floor.c"), "-lvulkan", "-o", "floor"], check=True)
 
 lines, results = subprocess.run(["./floor"], check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines(), {}
-results["submission"] = float(lines.pop())
 for mode, line, picture in zip(
     ("push", "rebind", "fresh"), lines, np.fromfile("pictures", "u1").reshape(3, -1), strict=True
 ):

@@ -53,6 +53,7 @@ cdef class Recorder(BindState):
     cdef void follow_timeline(self) noexcept
     cdef bint visit(self, Usage arguments, int how, bint everything) except -1
     cdef int emit_state(self) except -1
+    cdef int emit_draw(self, uint32_t count, Draw* numbers) except -1
 
 
 cdef int64_t as_count(str what, object given) except -1

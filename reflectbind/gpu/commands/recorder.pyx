@@ -75,13 +75,7 @@ cdef class Recorder(BindState):
     cdef int draw(self, object what, Draw* numbers) except -1:
         cdef uint32_t count = self.check_draw(what, numbers)
         self.settle_draw(None)
-        if self.geometry.index_buffer:
-            self.calls.vkCmdDrawIndexed(
-                self.commands, count, numbers.instances, numbers.first, numbers.base_vertex, numbers.first_instance
-            )
-        else:
-            self.calls.vkCmdDraw(self.commands, count, numbers.instances, numbers.first, numbers.first_instance)
-        return 0
+        return self.emit_draw(count, numbers)
 
     cpdef int draw_indirect(self, BufferRange arguments, object mesh, uint32_t count) except -1:
         cdef uint32_t stride = self.check_draw_indirect(arguments, mesh, count)
@@ -282,6 +276,7 @@ cdef class Recorder(BindState):
 
     cdef int emit_state(self) except -1:
         cdef Geometry geometry = self.geometry
+        self.timeline.work += 1
         if self.variant != self.bound_variant:
             self.bound_variant = self.variant
             self.calls.vkCmdBindPipeline(self.commands, self.table.point, self.variant)
@@ -299,6 +294,15 @@ cdef class Recorder(BindState):
             self.bind_sets()
         if self.push_dirty:
             self.send_push()
+        return 0
+
+    cdef int emit_draw(self, uint32_t count, Draw* numbers) except -1:
+        if self.geometry.index_buffer:
+            self.calls.vkCmdDrawIndexed(
+                self.commands, count, numbers.instances, numbers.first, numbers.base_vertex, numbers.first_instance
+            )
+        else:
+            self.calls.vkCmdDraw(self.commands, count, numbers.instances, numbers.first, numbers.first_instance)
         return 0
 
 

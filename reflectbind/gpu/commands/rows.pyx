@@ -2,6 +2,7 @@
 
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 
 from reflectbind.descriptors.infos cimport Descriptors
@@ -36,8 +37,11 @@ def draw_rows(Recorder recorder not None, what, Py_ssize_t rows, list pushes, li
     cdef unsigned char[:, ::1] data
     cdef list found = [[recorder.find(slot, key, value, True) for value in values] for slot, key, values in binds]
     cdef list meshes = what if type(what) is list else None
+    cdef uint32_t count = 0
     for mesh in meshes or (what,):
-        recorder.check_draw(mesh, &WHOLE)
+        count = recorder.check_draw(mesh, &WHOLE)
+    # Where only pushes differ and no draw can conflict with the one before, the first row settles all the rest.
+    cdef bint alike = meshes is None and not binds and not recorder.version.writes and type(recorder) is Recorder
     cdef PushBlock push = recorder.table.push
     cdef Column* columns = <Column*>PyMem_Malloc(sizeof(Column) * (width + 1))
     if columns == NULL:
@@ -49,6 +53,10 @@ def draw_rows(Recorder recorder not None, what, Py_ssize_t rows, list pushes, li
         for row in range(rows):
             for i in range(width):
                 memcpy(columns[i].target, columns[i].source + row * columns[i].size, columns[i].size)
+            if alike and row:
+                recorder.send_push()
+                recorder.emit_draw(count, &WHOLE)
+                continue
             if not recorder.unsaved:
                 for field, key, _ in pushes:
                     field.key, recorder.unsaved = key, True
@@ -57,5 +65,7 @@ def draw_rows(Recorder recorder not None, what, Py_ssize_t rows, list pushes, li
                 slot, key, values = <tuple>binds[i]
                 recorder.assign(slot, key, values[row], <Descriptors>(<list>found[i])[row])
             recorder.draw(what if meshes is None else meshes[row], &WHOLE)
+        if alike:
+            recorder.timeline.work += rows
     finally:
         PyMem_Free(columns)

@@ -12,10 +12,10 @@ from reflectbind.vulkan.types cimport Handle, VkSubmitInfo
 cdef class Frame:
     cdef Handle pool
     cdef list buffers
-    cdef Py_ssize_t buffers_used
+    cdef Py_ssize_t buffers_used, submissions, work
     cdef Arena dictionaries, staging
     cdef uint64_t last_submission
-    cdef bint dirty
+    cdef bint dirty, presents
 
 
 @cython.final
@@ -29,12 +29,15 @@ cdef class Queue:
     cdef Kind fence_kind
     cdef Frame open
     cdef Arena landing
+    cdef Py_ssize_t most_shared
 
     cdef Frame frame(self)
+    cdef bint has_room(self, Frame frame) except -1
+    cdef int throttle(self, Frame frame) except -1
     cdef Handle command_buffer(self) except 0
     cdef int submit(self, list buffers, Handle acquired, Handle finished) except -1
     cdef int submit_batches(self, VkSubmitInfo* batches, int count) except -1
-    cdef int close_frame(self) except -1
+    cdef int close_frame(self, Py_ssize_t work, bint presents) except -1
     cdef int wait(self, uint64_t submission) except -1
     cdef int retire(self, Frame frame) except -1
     cpdef int collect(self) except -1

@@ -8,6 +8,8 @@ from libc.string cimport memset
 
 from reflectbind.vulkan cimport types as vk
 
+from time import monotonic
+
 from reflectbind.descriptors.arena import dictionary_memory
 from reflectbind.gpu.timeline.slabs import Slabs
 from reflectbind.vulkan import loader
@@ -16,13 +18,18 @@ cdef enum:
     FRAME_COUNT = 2
     PATIENCE = 100_000_000  # ns; waiting in slices lets Ctrl-C through
     COPY_ALIGNMENT = 16  # the largest texel
+    MOST_SHARED = 8  # submissions in one frame
+    MOST_SHARED_WORK = 1024
+    MOST_SHARED_BYTES = 1 << 20
+
+cdef double SHORT_WAIT = 0.01  # seconds
 
 FRAMES_IN_FLIGHT = FRAME_COUNT
 
 
 @cython.final
 cdef class Frame:
-    """Everything that a recording and the uploads around it use, until their last submission has run."""
+    """Everything that a recording and the uploads around it use, until they have run. Small ones can share one."""
 
     def __init__(self, Objects objects, family):
         allocator = None
@@ -44,22 +51,41 @@ cdef class Queue:
     def __init__(self, Objects objects not None, Status status not None, family, list pending not None):
         self.objects, self.calls, self.status = objects, objects.calls, status
         self.handle = loader.address(objects.call.fetch("vkGetDeviceQueue", "VkQueue", objects.device, family, 0))
-        self.fence_kind = objects.kind("Fence")
+        self.fence_kind, self.most_shared = objects.kind("Fence"), 1
         self.frames, self.pending, self.fences = [Frame(objects, family) for _ in range(FRAME_COUNT)], pending, []
         usage, cached = loader.vk.VK_BUFFER_USAGE_TRANSFER_DST_BIT, loader.vk.VK_MEMORY_PROPERTY_HOST_CACHED_BIT
         self.landing = Arena(objects, usage, COPY_ALIGNMENT, cached)
 
     cdef Frame frame(self):
-        """The open frame. The one used last is taken again if it is free; otherwise this waits for the oldest."""
-        cdef Frame frame
+        """The open frame. The one used last is taken again if it is free; otherwise they take turns."""
+        cdef Frame older, newer
         if self.open is None:
-            frame = self.frames[FRAME_COUNT - 1]
-            if frame.dirty:
-                frame = self.frames[0]
-                self.wait(frame.last_submission)
-                self.frames.append(self.frames.pop(0))
-            self.open, frame.dirty = frame, True
+            older, newer = self.frames
+            if newer.dirty and (self.has_room(older) or not self.has_room(newer)):
+                if not self.has_room(older):
+                    self.throttle(older)
+                self.frames, newer = [newer, older], older
+            self.open, newer.dirty = newer, True
         return self.open
+
+    cdef bint has_room(self, Frame frame) except -1:
+        """Whether a frame can take a submission with no wait. Sleeping and waking costs more than a small one.
+
+        Several share a frame only while that holds up nothing: a window, the return of dropped memory, or the places
+        of dictionaries, which a steady scene must get again to find its sets.
+        """
+        return not frame.dirty or (
+            frame.submissions < self.most_shared and frame.work < MOST_SHARED_WORK
+            and frame.staging.taken_bytes <= MOST_SHARED_BYTES
+            and not (frame.presents or frame.dictionaries.taken_bytes or self.objects.has_garbage())
+        )
+
+    cdef int throttle(self, Frame frame) except -1:
+        """Wait for a frame. If the GPU is slow over it, fewer share the next, so that little is ever left to run."""
+        start = monotonic()
+        self.wait(frame.last_submission)
+        self.most_shared = min(2 * self.most_shared, MOST_SHARED) if monotonic() - start < SHORT_WAIT else 1
+        return 0
 
     cdef Handle command_buffer(self) except 0:
         """A command buffer of the open frame, begun."""
@@ -113,9 +139,11 @@ cdef class Queue:
         self.pending.append((self.submitted, fence))
         return 0
 
-    cdef int close_frame(self) except -1:
-        """Everything that the open frame holds has been submitted."""
-        self.open.last_submission, self.open = self.submitted, None
+    cdef int close_frame(self, Py_ssize_t work, bint presents) except -1:
+        """Everything that the open frame holds has been submitted, lastly so many draws, dispatches and transfers."""
+        cdef Frame frame = self.open
+        frame.submissions, frame.work, frame.presents = frame.submissions + 1, frame.work + work, presents
+        frame.last_submission, self.open = self.submitted, None
         return 0
 
     cdef int wait(self, uint64_t submission) except -1:
@@ -124,10 +152,8 @@ cdef class Queue:
         cdef Handle fence
         cdef uint64_t number
         cdef int result
-        while self.pending:
-            number, fence = <tuple>self.pending[0]
-            if number > submission:
-                break
+        while due := [entry for entry in self.pending if <uint64_t>(<tuple>entry)[0] <= submission]:
+            number, fence = <tuple>due[len(due) - 1]  # fences are signalled in order
             self.status.waiting = True
             with nogil:
                 result = self.calls.vkWaitForFences(self.calls.device, 1, &fence, True, PATIENCE)
@@ -136,7 +162,8 @@ cdef class Queue:
                 PyErr_CheckSignals()
                 self.status.check()  # a signal's handler can do anything
             else:
-                self.fences.append((<tuple>self.pending.pop(0))[1])
+                del self.pending[:len(due)]
+                self.fences += [(<tuple>entry)[1] for entry in due]
                 self.completed = max(self.completed, number)
         for frame in self.frames:
             if frame.dirty and frame is not self.open and frame.last_submission <= self.completed:
@@ -145,7 +172,8 @@ cdef class Queue:
 
     cdef int retire(self, Frame frame) except -1:
         self.calls.check("vkResetCommandPool", self.calls.vkResetCommandPool(self.calls.device, frame.pool, 0))
-        frame.buffers_used, frame.dirty = 0, False
+        frame.buffers_used = frame.submissions = frame.work = 0
+        frame.dirty = False
         for frame in self.frames:
             if not frame.dirty:  # one that lies idle must give its memory back too
                 frame.dictionaries.recycle()

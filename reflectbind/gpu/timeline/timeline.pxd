@@ -24,7 +24,7 @@ cdef class Timeline:
     cdef Hazards hazards, ahead
     cdef Usage landing
     cdef Handle uploads
-    cdef uint64_t allocated
+    cdef uint64_t allocated, work
 
     # The open recording
     cdef readonly uint64_t recording
@@ -49,6 +49,7 @@ cdef class Timeline:
     cpdef int discard(self) except -1
     cdef void end_recording(self) noexcept
     cdef int send(self, list recorded, Handle acquired, Handle finished) except -1
+    cdef int close_frame(self, bint presents) except -1
     cdef int raise_messages(self) except -1
     cdef int notify(self, str event) except -1
 

@@ -29,7 +29,8 @@ cdef class Timeline:
 
     A host write or read of something that the recording has not used goes with the uploads. Those have hazards of
     their own, `ahead`, with step numbers below the recording's `start`. `look` moves whenever the next draw must
-    look at its resources again. `recording` is the number of the open one, or 0.
+    look at its resources again. `recording` is the number of the open one, or 0. `work` counts the draws, dispatches
+    and transfers since the frame was opened.
     """
 
     def __init__(self, device):
@@ -88,7 +89,7 @@ cdef class Timeline:
         buffers = self.buffers
         self.end_recording()
         self.send(buffers, acquired, finished)
-        self.queue.close_frame()
+        self.close_frame(acquired != 0)
         return self.raise_messages()
 
     cpdef int discard(self) except -1:
@@ -120,6 +121,11 @@ cdef class Timeline:
         if acquired:
             self.device.acquiring.pop(acquired, None)
         return self.queue.submit(buffers, acquired, finished)
+
+    cdef int close_frame(self, bint presents) except -1:
+        self.queue.close_frame(self.work, presents)
+        self.work = 0
+        return 0
 
     cdef int raise_messages(self) except -1:
         if self.damaged and self.recording:
@@ -231,6 +237,7 @@ cdef class Timeline:
         return self.record(transfer, self.hazards, self.commands)
 
     cdef int record(self, Transfer transfer, Hazards hazards, Handle commands) except -1:
+        self.work += 1
         hazards.step += 1
         transfer.note(hazards)
         hazards.resolve(self.calls, commands)
@@ -318,7 +325,7 @@ cdef class Timeline:
         if not self.recording and self.queue.open is not None:
             self.upload_buffer()
             self.send([], 0, 0)
-            self.queue.close_frame()
+            self.close_frame(False)
         elif uploads:
             self.hazards.show_host(self.calls, uploads, STAGE_TRANSFER)
             self.uploads = 0
