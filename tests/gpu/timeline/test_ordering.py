@@ -283,3 +283,27 @@ def test_a_block_that_the_gpu_wrote_keeps_that_when_it_is_written_between_draws(
             cmd.draw(3)
             buffer.write(color=[n] * 4)
     assert target.read().item() == 201
+
+
+@pytest.mark.parametrize("dynamic", [(), ["Paint"]])
+def test_a_pipeline_that_is_used_again_sees_what_changed_in_between(gpu, dynamic):
+    first, second = (painter(gpu, PAINT, f"color * {scale}", blend="add", dynamic=dynamic) for scale in (1, 100))
+    one, other = (first.buffer("Paint", color=color) for color in ((1, 0, 0, 0), (0, 1, 0, 0)))
+    target = gpu.target(1, 1, "rgba16f")
+    changes = [
+        lambda: None,
+        lambda: cmd.bind(Paint=other),
+        lambda: other.write(color=(0, 0, 1, 0)),
+        lambda: None,
+        lambda: target.read(),
+        lambda: cmd.bind(Paint={"color": (0, 0, 0, 1)}),
+    ]
+    with gpu.record() as cmd, cmd.render(target, clear=(0, 0, 0, 0)):
+        cmd.use(first)
+        cmd.bind(Paint=one)
+        for change in changes:
+            change()
+            for pipeline in (first, second):
+                cmd.use(pipeline)
+                cmd.draw(3)
+    assert solid(target.read()) == (101, 101, 303, 101)
