@@ -172,7 +172,8 @@ cdef class Packing:
                 rules.refuse_member(field.path, name, [each.member for each in field.fields.values()])
             if is_block:
                 self.top = name
-            self.store(<Field>inner, start, axes, count, part)
+            if count or (<Field>inner).open_ended or not (<Field>inner).store_plain(start, part):
+                self.store(<Field>inner, start, axes, count, part)
         return 0
 
     cdef int note_addresses(self, Field field, char* start, Axis* axes, int count) except -1:
@@ -236,7 +237,26 @@ cdef bint put_array(Scalar scalar, char* target, Axis* axes, int count, numpy.nd
     for axis in range(count):
         if numpy.PyArray_DIM(array, axis) != axes[axis].length:
             return False
+    if given.kind == scalar.kind and given.size == scalar.size == 4 and count >= 2:
+        copy_words(target, axes, count, numpy.PyArray_BYTES(array), numpy.PyArray_STRIDES(array))
+        return True
     return put_items(scalar, target, axes, count, given, numpy.PyArray_BYTES(array), numpy.PyArray_STRIDES(array))
+
+
+cdef void copy_words(char* target, Axis* axes, int count, const char* source, numpy.npy_intp* steps) noexcept:
+    """Copy 32-bit scalars along two axes or more. Most bytes go this way, as matrices and arrays of vectors."""
+    cdef Py_ssize_t column, step_down = steps[0], step_across = steps[1]
+    cdef Axis down = axes[0], across = axes[1]
+    for _ in range(down.length):
+        if count > 2:
+            copy_words(target, axes + 1, count - 1, source, steps + 1)
+        elif across.length == 4:  # which the compiler unrolls
+            for column in range(4):
+                memcpy(target + column * across.stride, source + column * step_across, 4)
+        else:
+            for column in range(across.length):
+                memcpy(target + column * across.stride, source + column * step_across, 4)
+        target, source = target + down.stride, source + step_down
 
 
 cdef bint put_items(
