@@ -1,28 +1,14 @@
-"""`bind`, `push` and `bindings[name] = ...` as users call them, on `cmd` and on a Binder alike.
+"""`bind`, `push` and `bindings[name] = ...` as users call them, on `cmd` and on a Binder alike."""
 
-`bind` and `push` take their keywords straight off the interpreter's stack. A `def` with **keywords would first
-build a dictionary, which costs more than everything else they do.
-"""
-
-from cpython.sequence cimport PySequence_Fast_ITEMS
 from cpython.dict cimport PyDict_Next
-from cpython.object cimport PyObject, PyTypeObject
+from cpython.object cimport PyObject
 from cpython.ref cimport Py_XDECREF, Py_XINCREF
+from cpython.sequence cimport PySequence_Fast_ITEMS
 
+from reflectbind.descriptors.fastcall cimport PyMethodDef, add_method, as_dictionary
 from reflectbind.descriptors.state cimport check
 
 from reflectbind.layout.names import merged
-
-cdef extern from "Python.h":
-    ctypedef struct PyMethodDef:
-        const char* ml_name
-        void* ml_meth
-        int ml_flags
-        const char* ml_doc
-    int METH_FASTCALL, METH_KEYWORDS
-    object PyDescr_NewMethod(type owner, PyMethodDef* method)
-    void PyType_Modified(type owner)
-    PyObject** PySequence_Fast_ITEMS(object sequence)
 
 cdef enum:
     FEW = 16
@@ -113,8 +99,7 @@ cdef int call(BindState state, bint pushing, PyObject** arguments, Py_ssize_t po
     given = <object>arguments[0]
     if keys or type(given) is not dict:
         check(state)
-        keywords = {keys[i]: <object>arguments[i + 1] for i in range(len(keys))}
-        given = merged("push" if pushing else "bind", given, keywords)
+        given = merged("push" if pushing else "bind", given, as_dictionary(keys, arguments + 1))
     return apply_dictionary(state, pushing, <dict>given)
 
 
@@ -127,17 +112,13 @@ cdef object push(BindCalls calls, PyObject** arguments, Py_ssize_t positional, P
 
 
 cdef PyMethodDef methods[2]
-methods[0] = PyMethodDef(
-    "bind", <void*>bind, METH_FASTCALL | METH_KEYWORDS,
+add_method(
+    BindCalls, &methods[0], "bind", <void*>bind,
     "bind($self, mapping=None, /, **resources)\n--\n\n"
     "Bind resources by name, from a dictionary, keywords or both. If one is refused, none is bound.",
 )
-methods[1] = PyMethodDef(
-    "push", <void*>push, METH_FASTCALL | METH_KEYWORDS,
+add_method(
+    BindCalls, &methods[1], "push", <void*>push,
     "push($self, mapping=None, /, **values)\n--\n\n"
     "Set push constant members by name. If one is refused, none is set.",
 )
-(<dict>(<PyTypeObject*>BindCalls).tp_dict).update(
-    bind=PyDescr_NewMethod(BindCalls, &methods[0]), push=PyDescr_NewMethod(BindCalls, &methods[1])
-)
-PyType_Modified(BindCalls)

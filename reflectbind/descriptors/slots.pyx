@@ -5,12 +5,10 @@ from cpython.object cimport Py_SIZE
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.string cimport memcmp
 
+from reflectbind.descriptors.collector cimport is_tracked, untrack
+
 import itertools
 import sys
-
-cdef extern from "Python.h":
-    bint PyObject_GC_IsTracked(object)
-    void PyObject_GC_UnTrack(void* object)
 
 cdef enum:
     MOST_REMEMBERED = 64  # checks per resource
@@ -55,8 +53,8 @@ cdef class Facade:
         if not isinstance(inner, Bindable):
             raise TypeError(f"{type(self).__name__} is for annotations and isinstance. A Device makes them.")
         self.inner = inner
-        if not PyObject_GC_IsTracked(inner):  # then no cycle that the collector could see goes through this
-            PyObject_GC_UnTrack(<void*>self)
+        if not is_tracked(inner):
+            untrack(self)
 
     @classmethod
     def __class_getitem__(cls, inner):

@@ -37,5 +37,5 @@ def follow(buffer: BufferRange, binding: Binding, program: LinkedProgram) -> Non
     data = buffer.history.move(buffer.plan.members, buffer.read(), members)
     storage = make_storage(buffer.context, len(data))
     storage.write(0, data)
-    storage.memory.pointees = dict(buffer.storage.memory.pointees or {}) or None
+    storage.memory.hold(dict(buffer.storage.memory.pointees or {}) or None)
     buffer.move(storage, 0, len(data), Plan(buffer.plan.path, members))

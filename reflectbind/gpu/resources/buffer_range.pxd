@@ -1,4 +1,5 @@
 cimport cython
+from cpython.object cimport PyObject
 from libc.stdint cimport uint64_t
 
 from reflectbind.gpu.resources.context cimport DeviceChild
@@ -26,6 +27,7 @@ cdef class BufferRange(DeviceChild):
     cdef void* newer
     cdef object __weakref__
 
+    cdef bint store_plain(self, tuple names, PyObject** values) except -1
     cdef int write_members(self, dict values) except -1
     cdef int store_members(self, dict values) except -1
     cdef int keep_pointees(self, object names, Packing packing) except -1

@@ -1,10 +1,13 @@
 """The inside of a buffer: a range of a Storage, and what is known of its layout."""
 
 cimport cython
+cimport numpy
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport UINT32_MAX
 from libc.string cimport memcpy, memset
 
+from reflectbind.descriptors.collector cimport untrack
+from reflectbind.descriptors.fastcall cimport PyMethodDef, add_method, as_dictionary
 from reflectbind.descriptors.infos cimport Descriptors, set_range
 from reflectbind.descriptors.slots cimport Facade, Slot
 from reflectbind.gpu.resources.context cimport Context
@@ -14,9 +17,16 @@ from reflectbind.vulkan.objects cimport Owner
 
 from weakref import WeakSet
 
+import numpy as np
+
 from reflectbind.errors import BindError, plural
 from reflectbind.layout.names import merged
 
+numpy.import_array()
+
+cdef enum:
+    SMALL_BLOCK = 1024
+    LARGE_BLOCK = 1 << 20
 
 cdef void* newest = NULL  # of the buffers that are in any BufferSet; each links to its neighbours
 
@@ -52,7 +62,6 @@ cdef class BufferSet:
 
 
 @cython.final
-@cython.no_gc
 cdef class BufferRange(DeviceChild):
     """A typed one has a `plan`. A raw one may know the `dtype` and `shape` of its array, or the dtype of a `row`;
     it and all its slices know their `origin`.
@@ -60,6 +69,9 @@ cdef class BufferRange(DeviceChild):
     Those of one `kind` pass the same checks, if their offsets are aligned. `history` is set by a reload that has
     changed its layout, and takes the writes that no longer fit.
     """
+
+    def __cinit__(self):
+        untrack(self)
 
     def __init__(self, Storage storage not None, uint64_t start, uint64_t size, BufferRange parent=None):
         super().__init__(storage.memory.context, "buffer")
@@ -94,6 +106,15 @@ cdef class BufferRange(DeviceChild):
         """Its bytes."""
         self.check_open()
         return self.storage.read(self.start, self.size)
+
+    def refill(self, data):
+        """Replace all of it, if `data` is laid out just as the array that it was made from. That needs no checks."""
+        if not (numpy.PyArray_CheckExact(data) and numpy.PyArray_IS_C_CONTIGUOUS(data)) or self.closed:
+            return False
+        if <object>numpy.PyArray_DESCR(data) is not self.dtype or data.shape != self.shape:
+            return False
+        self.storage.write_bytes(self.start, numpy.PyArray_BYTES(data), self.size)
+        return True
 
     def place(self):
         """Its (usage, buffer, offset), for a transfer."""
@@ -158,6 +179,25 @@ cdef class BufferRange(DeviceChild):
         self.remember(slot.id, found)
         return found
 
+    cdef bint store_plain(self, tuple names, PyObject** values) except -1:
+        """Write plain numbers to a small block that the host knows, which needs no Packing. False writes nothing."""
+        cdef Storage storage = self.storage
+        cdef Plan plan = self.plan
+        cdef Field field
+        cdef char draft[SMALL_BLOCK]
+        cdef Py_ssize_t index, low = self.size, high = 0
+        if self.closed or self.size > SMALL_BLOCK or plan.has_spellings or not storage.is_known():
+            return False
+        memcpy(draft, storage.shadow, self.size)
+        for index in range(len(names)):
+            field = <Field>plan.fields.get(names[index])
+            if field is None or field is plan.tail or not field.store_plain(draft, <object>values[index]):
+                return False
+            low, high = min(low, field.offset), max(high, field.offset + field.size)
+        if low < high:
+            storage.write_bytes(low, draft + low, high - low)
+        return low < high
+
     cdef int write_members(self, dict values) except -1:
         if self.closed:
             self.check_open()
@@ -211,7 +251,7 @@ cdef class BufferRange(DeviceChild):
         """Hold what the members just written point to, and let go of what they pointed to before."""
         cdef BufferMemory memory = self.storage.memory
         if memory.pointees is None:
-            memory.pointees = {}
+            memory.hold({})
         for name in names:
             before = memory.pointees.pop((self.storage.offset, name), set())
             held = (packing.pointees or {}).get(name, set()) | (before if packing.partial else set())
@@ -238,7 +278,10 @@ cpdef BufferRange typed_range(Storage storage, Plan plan):
     """A whole Storage that holds a block."""
     cdef BufferRange buffer = BufferRange.__new__(BufferRange)
     buffer.context, buffer.noun, buffer.storage, buffer.size = storage.memory.context, "buffer", storage, storage.size
-    buffer.plan, buffer.kind = plan, plan if plan.tail is None else (plan, storage.size)
+    buffer.plan = buffer.kind = plan
+    if plan.tail is not None:
+        buffer.kind = plan, storage.size
+        untrack(buffer.kind)
     return buffer
 
 
@@ -247,12 +290,14 @@ def make_block(Context context not None, Plan plan not None, dict values not Non
     values = plan.authored(values)
     cdef Py_ssize_t length = plan.length_given(values), size = plan.size_for(length)
     context.timeline.memory.check_buffer_size(size)
-    cdef bytes data = bytes(size)
+    # numpy takes large arrays in huge pages, which are several times quicker to touch for the first time.
+    draft = bytes(size) if size < LARGE_BLOCK else np.zeros(size, np.uint8)
+    cdef char* data = PyBytes_AS_STRING(draft) if size < LARGE_BLOCK else numpy.PyArray_BYTES(draft)
     cdef Packing packing = new_packing(context.addresses, length)
-    packing.store_block(plan, PyBytes_AS_STRING(data), values)
+    packing.store_block(plan, data, values)
     cdef BufferRange buffer = typed_range(new_storage(context, size), plan)
     buffer.storage.memory.name(plan.path)
-    buffer.storage.write_bytes(0, PyBytes_AS_STRING(data), size)
+    buffer.storage.write_bytes(0, data, size)
     if packing.pointees is not None:
         buffer.keep_pointees(values, packing)
     return buffer
@@ -261,6 +306,20 @@ def make_block(Context context not None, Plan plan not None, dict values not Non
 cdef class MemberWrites(Facade):
     """The one method of the public TypedBuffer that a frame calls for every object."""
 
-    def write(self, mapping=None, /, **members):
-        """Update some members. Work recorded earlier sees the old values, and later work the new."""
-        (<BufferRange?>self.inner).write_members(members if mapping is None else merged("write", mapping, members))
+
+cdef object write(MemberWrites face, PyObject** arguments, Py_ssize_t positional, PyObject* names):
+    cdef BufferRange buffer = <BufferRange?>face.inner
+    cdef tuple keys = () if names == NULL else <tuple>names
+    if positional > 1:
+        raise TypeError("write() takes at most one dictionary, and keywords")
+    if positional or not buffer.store_plain(keys, arguments):
+        mapping, members = <object>arguments[0] if positional else None, as_dictionary(keys, arguments + positional)
+        buffer.write_members(members if mapping is None else merged("write", mapping, members))
+
+
+cdef PyMethodDef method
+add_method(
+    MemberWrites, &method, "write", <void*>write,
+    "write($self, mapping=None, /, **members)\n--\n\n"
+    "Update some members. Work recorded earlier sees the old values, and later work the new.",
+)

@@ -1,6 +1,7 @@
 """Making, slicing and writing raw buffers."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.storage import make_storage
 from reflectbind.layout.origins import Origin, spelled_dtype
 from reflectbind.layout.values import Array, as_array
+
+_MOST_SHARED = 256
 
 
 def make(context: Context, data: object) -> BufferRange:
@@ -30,10 +33,8 @@ def from_data(context: Context, data: object) -> BufferRange:
     array = _as_array(data)
     buffer = holding(context, array)
     if not isinstance(data, bytes | bytearray):
-        buffer.dtype, buffer.shape = array.dtype, array.shape
-        buffer.origin = Origin(array.dtype, array.shape)
-        if array.dtype != np.uint8 or array.ndim > 1:
-            buffer.row = np.dtype((array.dtype, array.shape[1:]))
+        origin, buffer.row = _origin_and_row(array.dtype, array.shape)
+        buffer.dtype, buffer.shape, buffer.origin = array.dtype, origin.shape, origin
     return _classified(buffer)
 
 
@@ -60,6 +61,8 @@ def slice_of(buffer: BufferRange, offset: object, size: object, keep_rows: bool)
 
 def write(buffer: BufferRange, data: object, offset: object) -> None:
     """Replace bytes from `offset` on."""
+    if type(offset) is int and offset == 0 and buffer.refill(data):
+        return
     array = _as_array(data)
     buffer.check_open()
     if buffer.shape is not None and array.dtype not in (buffer.dtype, np.uint8):
@@ -93,8 +96,20 @@ def _advise_on_write(buffer: BufferRange, origin: Origin, array: Array, start: i
 
 def _classified(buffer: BufferRange) -> BufferRange:
     known = [dtype for dtype in (buffer.dtype, buffer.row) if dtype is not None]  # None would equal float64
-    buffer.kind = buffer.context.status, buffer.size, buffer.shape, buffer.origin, *known
+    buffer.kind = _shared((buffer.context.status, buffer.size, buffer.shape, buffer.origin, *known))
     return buffer
+
+
+# A scene has very many buffers that are alike, and what describes one would be a tenth of its memory.
+@lru_cache(_MOST_SHARED)
+def _origin_and_row(dtype: np.dtype[Any], shape: tuple[int, ...]) -> tuple[Origin, np.dtype[Any] | None]:
+    holds_bytes = dtype == np.uint8 and len(shape) <= 1
+    return Origin(dtype, shape), None if holds_bytes else np.dtype((dtype, shape[1:]))
+
+
+@lru_cache(_MOST_SHARED)
+def _shared(kind: tuple[object, ...]) -> tuple[object, ...]:
+    return kind
 
 
 def _as_array(data: Any) -> Array:

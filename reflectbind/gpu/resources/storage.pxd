@@ -30,8 +30,10 @@ cdef class BufferMemory(Backing):
     cdef uint64_t device_address
     cdef char* mapped
     cdef bint cached
-    cdef public dict pointees
+    cdef readonly dict pointees
     cdef object __weakref__
+
+    cpdef int hold(self, dict pointees) except -1
 
 
 @cython.final

@@ -20,6 +20,7 @@ class BufferMemory(Backing):
     size: int
     address: int
     pointees: dict[Any, set[object]] | None
+    def hold(self, pointees: dict[Any, set[object]] | None) -> int: ...
 
 @final
 class Storage:

@@ -1,9 +1,11 @@
 """VkBuffers and VkImages with their memory, and reading and writing buffers in program order."""
 
 cimport cython
+cimport numpy
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memcpy, memset
 
+from reflectbind.descriptors.collector cimport is_tracked, track, untrack
 from reflectbind.gpu.timeline.timeline cimport Timeline
 from reflectbind.vulkan.calls cimport Calls
 from reflectbind.vulkan.types cimport TYPE_BUFFER_CREATE_INFO, VkBufferCreateInfo
@@ -15,8 +17,7 @@ import numpy as np
 from reflectbind.gpu.timeline.transfers import BufferCopy, BufferFill
 from reflectbind.vulkan.loader import vk
 
-cdef extern from "Python.h":
-    void PyObject_GC_UnTrack(void* object)
+numpy.import_array()
 
 KINDS = (
     "TRANSFER_SRC", "TRANSFER_DST", "UNIFORM_TEXEL_BUFFER", "STORAGE_TEXEL_BUFFER", "UNIFORM_BUFFER", "STORAGE_BUFFER",
@@ -42,7 +43,7 @@ cdef class Backing(Owner):
         self.owned = [made]
         cdef Allocation allocation = self.context.timeline.allocate(needs, for_image)
         self.owned = [allocation, made]  # so that it goes back after the object that uses it
-        PyObject_GC_UnTrack(<void*>self.owned)  # what it holds never refers back
+        untrack(self.owned)  # what it holds never refers back
         return allocation
 
     def make_image(self, dict info):
@@ -69,8 +70,15 @@ cdef class Backing(Owner):
 cdef class BufferMemory(Backing):
     """Unrelated buffers never share one, since a shader's stray write may land anywhere in it.
 
-    `pointees` holds what the addresses stored in it point to.
+    `pointees` holds what the addresses stored in it point to. Only through those can it be in a cycle.
     """
+
+    cpdef int hold(self, dict pointees) except -1:
+        """Set `pointees`."""
+        self.pointees = pointees
+        if pointees is not None and not is_tracked(self):
+            track(self)
+        return 0
 
     @property
     def address(self):
@@ -94,6 +102,7 @@ cdef BufferMemory new_memory(Context context, object size, Usage usage):
     cdef VkMemoryRequirements needs
     cdef VkBufferCreateInfo info
     cdef Handle handle = 0
+    untrack(memory)
     memory.start(context, usage)
     context.timeline.memory.check_buffer_size(size)
     memory.size = size
@@ -153,7 +162,7 @@ cdef class Storage:
             self.shadow = <char*>PyMem_Malloc(size)
         if self.shadow != NULL:
             memcpy(self.shadow + offset, data, size)
-            self.usage.device_written &= not whole
+            self.usage.device_written = self.usage.device_written and not whole
         if in_pass:
             timeline.detour(self.usage, memory.handle, self.offset, self.shadow, self.size)
         return 0
@@ -172,15 +181,13 @@ cdef class Storage:
         """A copy of some bytes, once everything recorded so far has run."""
         cdef BufferMemory memory = self.memory
         cdef Timeline timeline = memory.context.timeline
-        cdef unsigned char[::1] target
         timeline.status.check()
         if offset + size > self.size:
             raise ValueError("the bytes are not all there")
         result = np.empty(size, np.uint8)
         if size and memory.cached:
             timeline.finish(self.usage)
-            target = result
-            memcpy(&target[0], memory.mapped + self.offset + offset, size)
+            memcpy(numpy.PyArray_BYTES(result), memory.mapped + self.offset + offset, size)
         elif size:
             timeline.read_back(result, partial(BufferCopy, self.place(offset), size=size))
         return result

@@ -64,5 +64,5 @@ class BlockMaker:
         if buffers:
             memory = buffers[0].storage.memory
             memory.name(plan.path)
-            memory.pointees = packing.pointees
+            memory.hold(packing.pointees)
         return buffers

@@ -29,12 +29,11 @@ cdef enum:  # what `access` does; they combine
 @cython.final
 cdef class Usage(Use):
     cdef uint64_t submission, last_step, read_step, write_step
-    cdef uint32_t read_stages, write_stages
-    cdef bint device_written, abandoned
+    cdef uint32_t read_stages, write_stages, settled_stages
+    cdef char device_written, abandoned
     cdef readonly tuple parts
     cdef list spans, groups
     cdef Usage reads
-    cdef uint32_t settled_stages
     cdef Handle detour_buffer
     cdef uint64_t detour_serial
     cdef int64_t detour_shift

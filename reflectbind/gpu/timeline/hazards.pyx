@@ -7,6 +7,7 @@ earlier step in stages that no barrier has covered since.
 
 cimport cython
 
+from reflectbind.descriptors.collector cimport untrack
 from reflectbind.vulkan cimport types as vk
 
 from bisect import bisect
@@ -178,7 +179,9 @@ cdef class Hazards:
                     usage.spans = spans
                     return 0
         access(self, usage, vk.STAGE_TRANSFER, True, REQUIRE | STAMP | BY_HOST)
-        usage.spans = [start, end] if usage.parts is None else None
+        if usage.parts is None:
+            usage.spans = [start, end]
+            untrack(usage.spans)
         return 0
 
     cdef void resolve(self, Calls calls, Handle commands) noexcept:
