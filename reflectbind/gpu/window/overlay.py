@@ -1,5 +1,6 @@
 """A window's Dear ImGui context: its input, its frames, and the `ui` that scripts get."""
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -32,6 +33,7 @@ class Overlay:
         self.in_frame = self.is_shown = False
         self.depth = 0  # of `with` blocks
         self._held: set[str] = set()
+        self._waiting: deque[Event] = deque()
         self._imgui = imgui.create_context()
         with self.current():
             io, platform = imgui.get_io(), imgui.get_platform_io()
@@ -62,9 +64,10 @@ class Overlay:
         with self.current():
             io = imgui.get_io()
             self.drop_frame()
-            for event in events:
-                if has_pointer or event.kind in ("key", "text"):
-                    self._tell(io, event)
+            self._waiting.extend(event for event in events if has_pointer or event.kind in ("key", "text"))
+            # ImGui takes a frame's keys all at once, so a Ctrl that went up just after C would never have been held.
+            while self._waiting and not (_ends_a_chord(self._waiting[0]) and len(self._imgui.input_events_queue)):
+                self._tell(io, self._waiting.popleft())
             if not has_pointer:
                 io.add_mouse_pos_event(-imgui.FLT_MAX, -imgui.FLT_MAX)
             size, pixels = glfw.get_window_size(self._window), glfw.get_framebuffer_size(self._window)
@@ -116,6 +119,10 @@ class Overlay:
                 io.add_key_event(imgui.Key[modifier], not self._held.isdisjoint((f"left_{name}", f"right_{name}")))
             if key := _key(event.name):
                 io.add_key_event(key, event.down)
+
+
+def _ends_a_chord(event: Event) -> bool:
+    return event.kind == "key" and not event.down and event.name.partition("_")[2] in _MODIFIERS
 
 
 def _key(name: str) -> imgui.Key | None:

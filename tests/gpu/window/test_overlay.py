@@ -127,7 +127,7 @@ def test_dragging_typing_and_pasting_change_the_buffer_and_the_pixels(gpu, windo
     assert not seen["pressed"] and not seen["delta"].any()
     play(window, f"mousemove 15 {lit} click 1", frame)
     play(window, "mousemove 60 15 click 1", frame)
-    steps = "key 7", "key 7", "keydown ctrl", "key a", "key c", "keyup ctrl", "key Return"
+    steps = "key 7", "key 7", "key ctrl+a", "key ctrl+c", "key Return"
     typed = [play(window, step, frame)["text"] for step in steps]
     assert (name[0], "".join(typed), glfw.get_clipboard_string(None)) == ("77", "", b"77")
     for step in (f"mousemove 80 {count} keydown ctrl", "click 1", "key v", "keyup ctrl", "key Return"):
@@ -138,6 +138,20 @@ def test_dragging_typing_and_pasting_change_the_buffer_and_the_pixels(gpu, windo
     assert pixels[190, 200, 1] < 60  # the panel is over what was drawn after it
     seen = play(window, f"mousemove 390 290 click 1 {pause} key w", frame)
     assert (seen["pressed"], seen["text"]) == ({"mouse_left", "w"}, "w")
+
+
+@pytest.mark.parametrize("split", range(5))
+def test_a_chord_counts_wherever_a_frame_ends_in_it(window, split):
+    control, key = glfw.KEY_LEFT_CONTROL, glfw.KEY_C
+    events = [(control, glfw.PRESS), (key, glfw.PRESS), (control, glfw.RELEASE), (key, glfw.RELEASE)]
+    tell, chords, held = glfw.set_key_callback(window.handle, lambda *_: None), 0, []
+    for batch, _ in zip([[], events[:split], events[split:], [], [], []], window.frames(), strict=False):
+        with window.overlay():
+            chords += imgui.is_key_pressed(imgui.Key.c, False) and imgui.get_io().key_ctrl
+            held.append(imgui.get_io().key_ctrl)
+        for code, action in batch:
+            tell(window.handle, code, 0, action, 0)
+    assert (chords, held[-1]) == (1, False)
 
 
 def test_pictures_in_it_and_reading_it(gpu, window):
