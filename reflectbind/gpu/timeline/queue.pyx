@@ -19,7 +19,7 @@ cdef enum:
     PATIENCE = 100_000_000  # ns; waiting in slices lets Ctrl-C through
     COPY_ALIGNMENT = 16  # the largest texel
     MOST_SHARED = 8  # submissions in one frame
-    MOST_SHARED_WORK = 1024
+    MOST_SHARED_WORK = 256  # draws, dispatches and transfers
     MOST_SHARED_BYTES = 1 << 20
 
 cdef double SHORT_WAIT = 0.01  # seconds

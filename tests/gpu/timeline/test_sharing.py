@@ -66,11 +66,11 @@ def test_large_ones_do_not_pile_up(gpu):
         with gpu.record() as cmd:
             cmd.use(pipeline)
             cmd.bind(Step=step, Total=total)
-            for _ in range(1024):
+            for _ in range(256):
                 cmd.dispatch(1)
 
     assert most_in_flight(gpu, submit, 6) == 2
-    assert total.read()["total"] == expected([1] * 6 * 1024)
+    assert total.read()["total"] == expected([1] * 6 * 256)
 
 
 @pytest.mark.parametrize("as_dictionary", [False, True])
