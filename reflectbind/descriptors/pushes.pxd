@@ -18,7 +18,7 @@ cdef class PushField(Field):
 
 
 @cython.final
-cdef class PushBlock:
+cdef class PushState:
     cdef readonly dict fields
     cdef readonly tuple all_fields
     cdef AddressBook addresses

@@ -14,7 +14,7 @@ class PushField(Field):
     def __init__(self, member: Member, spellings: tuple[Key, ...], used: bool) -> None: ...
 
 @final
-class PushBlock:
+class PushState:
     fields: dict[Key, PushField]
     all_fields: tuple[PushField, ...]
     def __init__(

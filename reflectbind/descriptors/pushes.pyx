@@ -29,7 +29,7 @@ cdef class PushField(Field):
 
 
 @cython.final
-cdef class PushBlock:
+cdef class PushState:
     """`fields` has the members under every spelling. It is `complete` once all that the shaders read are filled.
 
     An entry is a value apart from any block: (field, its bytes), or (None, the value) if no member has taken it yet.

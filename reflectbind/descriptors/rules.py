@@ -10,7 +10,7 @@ import numpy as np
 from reflectbind.descriptors.checks import check_size, wrong_kind
 from reflectbind.descriptors.infos import Descriptors, Snapshot, array_of
 from reflectbind.descriptors.layouts import Layouts
-from reflectbind.descriptors.pushes import PushBlock, PushField
+from reflectbind.descriptors.pushes import PushField, PushState
 from reflectbind.descriptors.slots import ABSENT, Facade, Slot, inner_of
 from reflectbind.descriptors.state import BindState
 from reflectbind.descriptors.table import SetState, Table
@@ -85,10 +85,10 @@ class ProgramTable(Table):
         names = program.push_members
         fields = tuple(PushField(entry.member, synonyms(names, key), entry.used) for key, entry in names.items())
         updates = [(stage_flags(u.stages), *u[1:]) for u in push_updates(push_ranges(program.push_constants))]
-        push = PushBlock(fields, updates, resources.addresses)
+        push = PushState(fields, updates, resources.addresses)
         super().__init__(self.pipeline_layout, _bind_point(program), tuple(states), tuple(slots), push)
-        self._groups = Groups(program)
-        self.regroups = self._groups.exist
+        self.groups = Groups(program)
+        self.regroups = self.groups.exist
 
     def _slot(self, binding: Binding, first_offset: int) -> Slot:
         place = binding.set, binding.binding
@@ -115,7 +115,7 @@ class ProgramTable(Table):
             value = self.slots[key].value
             return dict(thaw(value)) if isinstance(value, Snapshot) else {}
 
-        return self._groups.regrouped(given, current)
+        return self.groups.regrouped(given, current)
 
     def excuse_binding(self, key: Key) -> None:
         """Refuse a name that is not a slot's, unless it is to be put up with."""

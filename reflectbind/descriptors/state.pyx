@@ -8,7 +8,7 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.string cimport memcpy, memset
 
 from reflectbind.descriptors.infos cimport set_range
-from reflectbind.descriptors.pushes cimport PushBlock, PushField
+from reflectbind.descriptors.pushes cimport PushState, PushField
 from reflectbind.descriptors.slots cimport Bindable, Facade, recall
 from reflectbind.descriptors.table cimport SetState
 from reflectbind.layout.plan cimport Packing, new_packing
@@ -258,7 +258,7 @@ cdef class BindState:
         cdef Py_ssize_t i
         cdef PushField field
         cdef Table table = self.table
-        cdef PushBlock push = table.push
+        cdef PushState push = table.push
         cdef char small[SMALL_PUSH]
         cdef bytearray large = bytearray(push.size) if push.size > SMALL_PUSH else None
         cdef char* draft = <char*>small if large is None else PyByteArray_AS_STRING(large)
@@ -287,7 +287,7 @@ cdef class BindState:
 
     cdef int push_entry(self, object key, tuple entry) except -1:
         """Push a value in the form that `pushed` has. If it does not fit, the next draw that needs it complains."""
-        cdef PushBlock push = self.table.push
+        cdef PushState push = self.table.push
         cdef PushField field = push.fields.get(key)
         if field is None:
             self.table.excuse_push(key)

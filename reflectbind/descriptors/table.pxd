@@ -3,7 +3,7 @@ from libc.stdint cimport uint32_t, uint64_t
 
 from reflectbind.descriptors.arena cimport Arena
 from reflectbind.descriptors.infos cimport Info
-from reflectbind.descriptors.pushes cimport PushBlock
+from reflectbind.descriptors.pushes cimport PushState
 from reflectbind.descriptors.sets cimport SetCache
 from reflectbind.layout.addresses cimport AddressBook
 from reflectbind.vulkan.calls cimport Calls
@@ -28,7 +28,7 @@ cdef class SetState:
 cdef class Table:
     cdef readonly dict slots
     cdef readonly tuple sets, all_slots
-    cdef readonly PushBlock push
+    cdef readonly PushState push
     cdef readonly AddressBook addresses
     cdef public bint tolerant, regroups
     cdef object owner

@@ -1,7 +1,7 @@
 from typing import final
 
 from reflectbind.descriptors.layouts import PipelineLayout, SetWriter
-from reflectbind.descriptors.pushes import PushBlock
+from reflectbind.descriptors.pushes import PushState
 from reflectbind.descriptors.slots import Slot
 from reflectbind.layout.addresses import AddressBook
 from reflectbind.layout.names import Key
@@ -13,11 +13,11 @@ class SetState:
 class Table:
     slots: dict[Key, Slot]
     all_slots: tuple[Slot, ...]
-    push: PushBlock
+    push: PushState
     addresses: AddressBook | None
     tolerant: bool
     regroups: bool
     def __init__(
-        self, layout: PipelineLayout, point: int, sets: tuple[SetState, ...], slots: tuple[Slot, ...], push: PushBlock
+        self, layout: PipelineLayout, point: int, sets: tuple[SetState, ...], slots: tuple[Slot, ...], push: PushState
     ) -> None: ...
     def forget_lists(self) -> int: ...

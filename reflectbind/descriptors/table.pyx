@@ -73,7 +73,7 @@ cdef class Table:
     and complains only when a draw cannot do with what it has.
     """
 
-    def __init__(self, layout, int point, tuple sets, tuple slots, PushBlock push not None):
+    def __init__(self, layout, int point, tuple sets, tuple slots, PushState push not None):
         self.layout, self.point, self.compatibility = layout.handle, point, (layout.ranges, *layout.sets)
         self.sets, self.all_slots, self.push, self.addresses = sets, slots, push, push.addresses
         self.slots = {spelling: slot for slot in slots for spelling in slot.spellings}

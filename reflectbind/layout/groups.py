@@ -24,6 +24,9 @@ class Groups:
         self._parents = {".".join(path[:length]) for path in paths for length in range(1, len(path))}
         self.exist = bool(self._loose or self._parents)
 
+    def __contains__(self, key: Key) -> bool:
+        return key in self._loose or key in self._parents
+
     def regrouped(self, given: Mapping[Key, Any], current: Callable[[Key], dict[str, Any]]) -> dict[Key, Any]:
         """The same values, by binding. `current` gives what a block of loose uniforms holds so far."""
         result: dict[Key, Any] = {}

@@ -93,8 +93,12 @@ def push_members(owner: str, stages: Sequence[Stage], warnings: list[Advice]) ->
             continue
         used_members = set(block.used_members)
         for member in block.members:
-            prefixes = filter(None, (block.name, block.block_name, *block.aliases, stage.stage))
-            keys: list[Key] = [member.name, *(f"{prefix}.{member.name}" for prefix in prefixes)]
+            prefixes = [
+                "",
+                *(f"{each}." for each in (block.name, block.block_name, *block.aliases, stage.stage) if each),
+            ]
+            names = filter(None, (member.name, member.spelling and member.spelling.name))
+            keys: list[Key] = [prefix + name for name in names for prefix in prefixes]
             used = member.name in used_members
             same = [i for i in by_name.setdefault(member.name, []) if same_bytes(found[i][0].member, member)]
             if same:

@@ -6,6 +6,7 @@ from engine import Engine, integer
 from kit import CASES, MODEL, comp, refused
 
 import reflectbind as rb
+from reflectbind.shader.patches import for_any_validator
 
 ADD = comp("""layout(binding=0) uniform Term { vec4 v; } term; layout(set=2, binding=1) buffer Sum { vec4 v; } sum;
     layout(push_constant) uniform P { float scale; }; void main() { sum.v += scale * term.v; }""")
@@ -22,7 +23,7 @@ def engine(driver):
 def attach(engine, source, convert=lambda handle: handle, **options):
     program = rb.load(source, target="vulkan1.1", **options)
     binder = rb.Binder(program, convert(engine.device), convert(engine.physical))
-    return binder, engine.pipeline(program.spirv("compute"), binder.pipeline_layout)
+    return binder, engine.pipeline(for_any_validator(program.spirv("compute")), binder.pipeline_layout)
 
 
 def test_what_it_gives(engine):
@@ -58,6 +59,21 @@ def test_buffers_over_frames_in_flight(engine, convert, dynamic):
                     engine.dispatch(commands)
             engine.run(*frames)
     assert result.tolist() == [3 * (3 * (64 + 2 * n) + 2000) for n in range(4)]
+
+
+def test_loose_uniforms_keep_their_values_between_flushes(engine):
+    code = """uniform float gain; uniform float bias; RWStructuredBuffer<float> total;
+        [numthreads(1, 1, 1)] void main() { total[0] = gain * total[0] + bias; }"""
+    binder, pipeline = attach(engine, rb.Source(code, language="hlsl"))
+    total, result = engine.buffer([1])
+    with binder:
+        binder.begin(commands := engine.begin(pipeline))
+        for values in ({"total": total, "gain": 10, "bias": 2}, {"bias": 3}, {"gain": 100}):
+            binder.bind(values)
+            binder.flush()
+            engine.dispatch(commands)
+        engine.run(commands)
+    assert result.tolist() == [12303]
 
 
 def test_views_and_samplers(engine):

@@ -154,3 +154,29 @@ def test_hlsl_vertex_ids_are_vulkans(gpu):
         cmd.use(gpu.pipeline(rb.Source(text, language="hlsl")))
         cmd.draw(3, first_instance=5)
     assert target.read().item() == 5
+
+
+@pytest.mark.parametrize("name", ["tint", "__member0", "tint.__member0"])
+def test_a_push_block_of_one_value_has_both_names(gpu, name):
+    code = """[[vk::push_constant]] ConstantBuffer<float2> tint; RWStructuredBuffer<float> sums;
+        [numthreads(1, 1, 1)] void main() { sums[0] = tint.x + 10 * tint.y; }"""
+    sums = np.zeros(1)
+    gpu.pipeline(slang(code)).run(1, {name: (1, 2)}, sums=sums)
+    assert sums[0] == 21
+
+
+def test_loose_uniforms_and_parameter_blocks_as_columns(gpu):
+    pipeline, target = gpu.pipeline(slang(DRAWING), blend="add"), gpu.target(1, 1, "rgba32f", depth=False)
+    mesh = gpu.mesh({"pos": [(-1, -1), (3, -1), (-1, 3)], "turn": [M] * 3})
+    textures = [gpu.texture(np.full((1, 1, 4), value)) for value in (1.0, 0.5)]
+    materials = [{"tint": (1, 1, 1, 1), "albedo": texture} for texture in textures]
+    with gpu.record() as cmd, cmd.render(target, (0, 0, 0, 0)):
+        cmd.use(pipeline)
+        cmd.bind(material={"filter": gpu.sampler("nearest")}, shift={}, shifts=[{}], bias=0.25)
+        cmd.push(scale=1, alpha=1)
+        with refused("same resources"):
+            cmd.draw_each(mesh, material=[materials[0], {"tint": (1, 1, 1, 1)}])
+        with refused("differ in length"):
+            cmd.draw_each(mesh, material=materials, gain=[1, 2, 3])
+        cmd.draw_each(mesh, material=materials, gain=[3, 4])
+    assert solid(target.read()) == tuple((3 * 1.0 + 4 * 0.5) * np.append(M @ V, 1) + 2 * 0.25)

@@ -25,6 +25,7 @@ def draw_each(commands: DrawCalls, recorder: Recorder, what: Any, given: Mapping
     rows = _row_count(recorder.table, given, meshes)
     if not rows:
         return
+    given = _by_binding(recorder.table, given, rows)
     recorder.save()
     before = dict(recorder.bound), dict(recorder.pushed)
     try:
@@ -55,7 +56,7 @@ def _row_count(table: ProgramTable, given: Mapping[Key, Any], meshes: list[objec
     """How many rows there are, once every column has a known name and they agree."""
     if not given and meshes is None:
         raise BindError("draw_each takes at least one column, as in draw_each(mesh, objectID=range(n)).")
-    check_names(table, given)
+    check_names(table, {key: column for key, column in given.items() if key not in table.groups})
     lengths = dict(pair for key, column in given.items() for pair in _lengths(key, column))
     if meshes is not None:
         lengths["(meshes)"] = len(meshes)
@@ -63,6 +64,20 @@ def _row_count(table: ProgramTable, given: Mapping[Key, Any], meshes: list[objec
         listed = columns((repr(key), f"{length:,}") for key, length in lengths.items())
         raise BindError(f"The columns of draw_each differ in length:{listed}")
     return next(iter(lengths.values()))
+
+
+def _by_binding(table: ProgramTable, given: Mapping[Key, Any], rows: int) -> dict[Any, Any]:
+    """The same columns, with those of loose uniforms and parameter blocks turned into columns of their bindings."""
+    grouped = {key: column for key, column in given.items() if key in table.groups and key not in table.push.fields}
+    result = {key: column for key, column in given.items() if key not in grouped}
+    if grouped:
+        blocks = {key: column for key, column in given.items() if key in grouped or key in table.slots}
+        regrouped = [table.regroup({key: _row(column, i) for key, column in blocks.items()}) for i in range(rows)]
+        if any(row.keys() != regrouped[0].keys() for row in regrouped):
+            raise BindError(f"Every row of {', '.join(map(repr, grouped))} must give the same resources.")
+        result |= {key: [row[key] for row in regrouped] for key in regrouped[0]}
+        check_names(table, result)
+    return result
 
 
 def _lengths(key: Key, column: Any) -> Iterator[tuple[Key, int]]:

@@ -6,7 +6,7 @@ from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 
 from reflectbind.descriptors.infos cimport Descriptors
-from reflectbind.descriptors.pushes cimport PushBlock, PushField
+from reflectbind.descriptors.pushes cimport PushState, PushField
 from reflectbind.descriptors.slots cimport Slot
 from reflectbind.gpu.commands.recorder cimport Draw, Recorder
 
@@ -42,7 +42,7 @@ def draw_rows(Recorder recorder not None, what, Py_ssize_t rows, list pushes, li
         count = recorder.check_draw(mesh, &WHOLE)
     # Where only pushes differ and no draw can conflict with the one before, the first row settles all the rest.
     cdef bint alike = meshes is None and not binds and not recorder.version.writes and type(recorder) is Recorder
-    cdef PushBlock push = recorder.table.push
+    cdef PushState push = recorder.table.push
     cdef Column* columns = <Column*>PyMem_Malloc(sizeof(Column) * (width + 1))
     if columns == NULL:
         raise MemoryError
