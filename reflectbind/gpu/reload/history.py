@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from reflectbind.errors import BindError
-from reflectbind.gpu.resources.buffer_range import BufferRange, check_length
+from reflectbind.gpu.resources.blocks import check_length, keep_pointees
+from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.layout.blocks import Members, length_in, sized_for
 from reflectbind.layout.packing import carry
 from reflectbind.layout.plan import Packing, Plan
@@ -55,7 +56,7 @@ class History:
             packing.into(plan, held, values)
             self._carry_forward(layout, set(values), buffer.plan.members, data)
             buffer.storage.write(0, data)
-            buffer.keep(values, packing)
+            keep_pointees(buffer, values, packing)
             return True
         return False
 

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from reflectbind.gpu.resources import raw
 from reflectbind.gpu.resources.addresses import Address
-from reflectbind.gpu.resources.buffer_range import BufferRange, MemberWrites
+from reflectbind.gpu.resources.blocks import MemberWrites
+from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.gpu.resources.resource import Resource, for_numpy
 from reflectbind.layout.packing import as_record, unpack
 from reflectbind.layout.values import Array

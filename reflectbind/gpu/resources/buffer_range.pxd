@@ -1,10 +1,9 @@
 cimport cython
-from cpython.object cimport PyObject
 from libc.stdint cimport uint64_t
 
 from reflectbind.gpu.resources.context cimport DeviceChild
 from reflectbind.gpu.resources.storage cimport Storage
-from reflectbind.layout.plan cimport Packing, Plan
+from reflectbind.layout.plan cimport Plan
 
 
 @cython.final
@@ -26,8 +25,3 @@ cdef class BufferRange(DeviceChild):
     cdef void* older
     cdef void* newer
     cdef object __weakref__
-
-    cdef bint store_plain(self, tuple names, PyObject** values) except -1
-    cdef int write_members(self, dict values) except -1
-    cdef int store_members(self, dict values) except -1
-    cdef int keep_pointees(self, object names, Packing packing) except -1

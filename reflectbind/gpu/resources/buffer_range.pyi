@@ -1,14 +1,14 @@
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, Protocol, final
 
 import numpy as np
 
-from reflectbind.descriptors.slots import Bindable, Facade
-from reflectbind.gpu.resources.context import Context, DeviceChild
+from reflectbind.descriptors.slots import Bindable
+from reflectbind.gpu.resources.context import DeviceChild
 from reflectbind.gpu.resources.storage import Storage
 from reflectbind.gpu.timeline.hazards import Usage
 from reflectbind.layout.origins import Origin
-from reflectbind.layout.plan import Packing, Plan
+from reflectbind.layout.plan import Plan
 from reflectbind.layout.values import Array
 from reflectbind.vulkan.loader import Handle
 from reflectbind.vulkan.objects import Object
@@ -39,16 +39,8 @@ class BufferRange(DeviceChild):
     def texel_view(self, format: int) -> Object: ...
     def used_by(self, mesh: Bindable) -> None: ...
     def move(self, storage: Storage, start: int, size: int, plan: Plan | None = None) -> None: ...
-    def keep(self, names: Iterable[str], packing: Packing) -> None: ...
 
 @final
 class BufferSet:
     def add(self, buffer: BufferRange) -> int: ...
     def buffers(self) -> list[BufferRange]: ...
-
-class MemberWrites(Facade[BufferRange]):
-    def write(self, mapping: Mapping[str, object] | None = None, /, **members: object) -> None: ...
-
-def check_length(plan: Plan, size: int, length: int) -> int: ...
-def typed_range(storage: Storage, plan: Plan) -> BufferRange: ...
-def make_block(context: Context, plan: Plan, values: dict[str, object]) -> BufferRange: ...

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from reflectbind.errors import BindError
-from reflectbind.gpu.resources.buffer_range import BufferRange, BufferSet, make_block, typed_range
+from reflectbind.gpu.resources.blocks import make_block, typed_range
+from reflectbind.gpu.resources.buffer_range import BufferRange, BufferSet
 from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.storage import make_rows
 from reflectbind.layout.bindings import Binding, is_block, label, members_for, summary
