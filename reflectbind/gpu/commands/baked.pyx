@@ -87,8 +87,13 @@ cdef class Baker(Recorder):
         return 0
 
     cdef int read(self, Usage usage, unsigned stages) except -1:
-        if usage is not None:
+        if usage is None:
+            return 0
+        if usage.parts is None or usage.reads is not None:
             self.baked.reads[usage] = self.baked.reads.get(usage, 0) | stages
+        else:  # many short lists may be of the same few resources
+            for part in usage.parts:
+                self.read(<Usage>part, stages)
         return 0
 
     cpdef int end(self) except -1:

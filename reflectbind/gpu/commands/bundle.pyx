@@ -189,6 +189,7 @@ def replay(Recorder recorder not None, BundleRecorder bundle not None):
     if bundle.draws >= WORTH_BAKING and (observer is None or not observer.counts):
         baked = baked_for(recorder, bundle)
         if baked is not None and baked.execute(recorder):
+            recorder.timeline.work += bundle.draws
             return
     recorder.save()
     bound, pushed = recorder.bound, recorder.pushed

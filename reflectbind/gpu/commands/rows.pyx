@@ -41,6 +41,7 @@ def draw_rows(Recorder recorder not None, what, Py_ssize_t rows, list pushes, li
     for mesh in meshes or (what,):
         count = recorder.check_draw(mesh, &WHOLE)
     # Where only pushes differ and no draw can conflict with the one before, the first row settles all the rest.
+    # A bundle has to keep each row as a step.
     cdef bint alike = meshes is None and not binds and not recorder.version.writes and type(recorder) is Recorder
     cdef PushState push = recorder.table.push
     cdef Column* columns = <Column*>PyMem_Malloc(sizeof(Column) * (width + 1))
@@ -65,7 +66,7 @@ def draw_rows(Recorder recorder not None, what, Py_ssize_t rows, list pushes, li
                 slot, key, values = <tuple>binds[i]
                 recorder.assign(slot, key, values[row], <Descriptors>(<list>found[i])[row])
             recorder.draw(what if meshes is None else meshes[row], &WHOLE)
-        if alike:
-            recorder.timeline.work += rows
+        if alike and rows:
+            recorder.timeline.work += rows - 1  # `draw` has counted the first
     finally:
         PyMem_Free(columns)

@@ -179,7 +179,7 @@ cdef class Hazards:
                     usage.spans = spans
                     return 0
         access(self, usage, vk.STAGE_TRANSFER, True, REQUIRE | STAMP | BY_HOST)
-        if usage.parts is None:
+        if usage.parts is None:  # parts have just lost their spans, and so get a barrier before any further write
             usage.spans = [start, end]
             untrack(usage.spans)
         return 0

@@ -45,7 +45,8 @@ cdef class Frame:
 cdef class Queue:
     """Submissions are numbered from 1. `pending` has the (number, fence) of those not yet waited for.
 
-    `landing` is where the GPU puts what the host wants to read.
+    `landing` is where the GPU puts what the host wants to read. `most_shared` is how many submissions a frame may
+    take, going by how quick the earlier ones were.
     """
 
     def __init__(self, Objects objects not None, Status status not None, family, list pending not None):
@@ -57,15 +58,17 @@ cdef class Queue:
         self.landing = Arena(objects, usage, COPY_ALIGNMENT, cached)
 
     cdef Frame frame(self):
-        """The open frame. The one used last is taken again if it is free; otherwise they take turns."""
+        """The open frame. The one used last is taken again if it is free, or if it alone has room."""
         cdef Frame older, newer
         if self.open is None:
             older, newer = self.frames
-            if newer.dirty and (self.has_room(older) or not self.has_room(newer)):
-                if not self.has_room(older):
-                    self.throttle(older)
-                self.frames, newer = [newer, older], older
-            self.open, newer.dirty = newer, True
+            if newer.dirty and self.has_room(older):
+                self.frames = [newer, older]
+            elif not self.has_room(newer):
+                self.throttle(older)
+                self.frames = [newer, older]
+            self.open = self.frames[1]
+            self.open.dirty = True
         return self.open
 
     cdef bint has_room(self, Frame frame) except -1:
@@ -81,11 +84,9 @@ cdef class Queue:
         )
 
     cdef int throttle(self, Frame frame) except -1:
-        """Wait for a frame. If the GPU is slow over it, fewer share the next, so that little is ever left to run."""
-        start = monotonic()
-        self.wait(frame.last_submission)
-        self.most_shared = min(2 * self.most_shared, MOST_SHARED) if monotonic() - start < SHORT_WAIT else 1
-        return 0
+        """Wait for a frame. More submissions share the next, unless `wait` finds the GPU slow."""
+        self.most_shared = min(2 * self.most_shared, MOST_SHARED)
+        return self.wait(frame.last_submission)
 
     cdef Handle command_buffer(self) except 0:
         """A command buffer of the open frame, begun."""
@@ -140,7 +141,7 @@ cdef class Queue:
         return 0
 
     cdef int close_frame(self, Py_ssize_t work, bint presents) except -1:
-        """Everything that the open frame holds has been submitted, lastly so many draws, dispatches and transfers."""
+        """Note that all of the open frame has been submitted. `work` is what this submission added to it."""
         cdef Frame frame = self.open
         frame.submissions, frame.work, frame.presents = frame.submissions + 1, frame.work + work, presents
         frame.last_submission, self.open = self.submitted, None
@@ -152,12 +153,15 @@ cdef class Queue:
         cdef Handle fence
         cdef uint64_t number
         cdef int result
+        cdef double start
         while due := [entry for entry in self.pending if <uint64_t>(<tuple>entry)[0] <= submission]:
             number, fence = <tuple>due[len(due) - 1]  # fences are signalled in order
-            self.status.waiting = True
+            start, self.status.waiting = monotonic(), True
             with nogil:
                 result = self.calls.vkWaitForFences(self.calls.device, 1, &fence, True, PATIENCE)
             self.status.waiting = False
+            if monotonic() - start >= SHORT_WAIT:  # so that little is left to run when the host next has to wait
+                self.most_shared = 1
             if self.vital("vkWaitForFences", result) == vk.TIMEOUT:
                 PyErr_CheckSignals()
                 self.status.check()  # a signal's handler can do anything

@@ -30,7 +30,7 @@ cdef class Timeline:
     A host write or read of something that the recording has not used goes with the uploads. Those have hazards of
     their own, `ahead`, with step numbers below the recording's `start`. `look` moves whenever the next draw must
     look at its resources again. `recording` is the number of the open one, or 0. `work` counts the draws, dispatches
-    and transfers since the frame was opened.
+    and transfers of the submission being built.
     """
 
     def __init__(self, device):

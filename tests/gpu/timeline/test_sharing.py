@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from kit import comp, dispatch, inside
+from kit import comp, dispatch, inside, painter
 
 from reflectbind.gpu.timeline import queue
 
@@ -56,6 +56,34 @@ def test_slow_ones_do_not_pile_up(gpu, monkeypatch):
     most_in_flight(gpu, submit, 20)
     assert most_in_flight(gpu, submit) == 2
     assert total.read()["total"] == expected([1] * 140)
+
+
+def test_a_slow_read_ends_the_sharing(gpu, monkeypatch):
+    pipeline = gpu.pipeline(ADD)
+    step, total = pipeline.buffer("Step", amount=1), pipeline.buffer("Total")
+
+    def submit(number):
+        dispatch(gpu, pipeline, Step=step, Total=total)
+
+    assert most_in_flight(gpu, submit) > 8
+    monkeypatch.setattr(queue, "monotonic", itertools.count().__next__)
+    assert total.read()["total"] == expected([1] * 60)
+    assert most_in_flight(gpu, submit, 6) == 2
+
+
+def test_baked_draws_count_as_work(gpu):
+    pipeline, target = painter(gpu, "", "vec4(1)", blend="add"), gpu.target(1, 1, "r32f")
+    with gpu.bundle() as bundle:
+        bundle.use(pipeline)
+        for _ in range(256):
+            bundle.draw(3)
+
+    def submit(number):
+        with gpu.record() as cmd, cmd.render(target, None):
+            cmd.replay(bundle)
+
+    assert most_in_flight(gpu, submit, 12) == 2
+    assert target.read().item() == 12 * 256
 
 
 def test_large_ones_do_not_pile_up(gpu):
