@@ -13,7 +13,7 @@ cdef enum:
     SMALLEST = 4
     SPREAD = 2  # buckets per row, which keeps collisions rare
     ALWAYS_KEPT = 4096
-    INFO_WORDS = 4
+    INFO_WORDS = 4  # the 64-bit words of an Info
 
 
 @cython.final

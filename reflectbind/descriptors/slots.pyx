@@ -53,7 +53,7 @@ cdef class Facade:
         if not isinstance(inner, Bindable):
             raise TypeError(f"{type(self).__name__} is for annotations and isinstance. A Device makes them.")
         self.inner = inner
-        if not is_tracked(inner):
+        if not is_tracked(inner):  # it holds nothing else, so it is in no cycle either
             untrack(self)
 
     @classmethod

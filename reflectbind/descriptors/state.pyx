@@ -34,7 +34,8 @@ cdef class BindState:
 
     `bound` and `pushed` hold the values by name, oldest first, and are brought up to date when the table changes;
     that is how state outlasts a pipeline. `clock` moves when they do, and `epoch` when all sets go out of date. So a
-    table that is entered again with nothing new has nothing to do.
+    table that is entered again with nothing new need not update its sets, and with `sets_unbound` only binds them
+    again. One that was left with dirty sets has epoch 0, which never matches.
     """
 
     def __init__(self, Calls calls not None, Status status not None):

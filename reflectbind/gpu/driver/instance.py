@@ -194,6 +194,7 @@ class Instance:
     def close(self) -> None:
         """Destroy the instance."""
         call_each(self.endings)
+        self._callback = None  # `printf` may hold buffers, and the collector cannot see a cycle through those
 
 
 def _rank(adapter: Adapter) -> tuple[bool, bool, int]:

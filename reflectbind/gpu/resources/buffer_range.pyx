@@ -59,7 +59,7 @@ cdef class BufferRange(DeviceChild):
     """
 
     def __cinit__(self):
-        untrack(self)
+        untrack(self)  # nothing that it holds refers back to it: meshes and slices are held weakly
 
     def __init__(self, Storage storage not None, uint64_t start, uint64_t size, BufferRange parent=None):
         super().__init__(storage.memory.context, "buffer")

@@ -24,7 +24,6 @@ cdef class Context:
             logging.getLogger("reflectbind").warning("%s", message)
 
 
-@cython.no_gc
 cdef class DeviceChild(Bindable):
     """The inside of a resource. Messages call it `noun`."""
 

@@ -1,5 +1,8 @@
 """Arrays in and out, and printing from a shader."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from kit import MODEL, comp, dispatch, probe, refused
@@ -120,6 +123,20 @@ def test_printf(driver, validation, capsys, caplog):
     expected = sorted(f"thread {n} is 0.5" for n in range(20))
     assert sorted(capsys.readouterr().out.splitlines()) == sorted(lines) == expected
     assert not [record for record in caplog.records if record.name == "reflectbind"]
+
+
+def test_a_printf_that_holds_buffers_is_let_go(driver):
+    class Program:
+        def log(self, line):
+            pass
+
+    program = Program()
+    with rb.Device(printf=program.log) as gpu:
+        program.buffer = gpu.buffer(16)
+    gone = weakref.ref(program)
+    del program, gpu
+    gc.collect()
+    assert gone() is None
 
 
 def test_printf_that_nobody_hears_is_warned_of_once(gpu, caplog):
