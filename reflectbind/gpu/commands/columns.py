@@ -56,7 +56,7 @@ def _row_count(table: ProgramTable, given: Mapping[Key, Any], meshes: list[objec
     """How many rows there are, once every column has a known name and they agree."""
     if not given and meshes is None:
         raise BindError("draw_each takes at least one column, as in draw_each(mesh, objectID=range(n)).")
-    check_names(table, {key: column for key, column in given.items() if key not in table.groups})
+    check_names(table, {key: column for key, column in given.items() if not _is_grouped(table, key)})
     lengths = dict(pair for key, column in given.items() for pair in _lengths(key, column))
     if meshes is not None:
         lengths["(meshes)"] = len(meshes)
@@ -68,7 +68,7 @@ def _row_count(table: ProgramTable, given: Mapping[Key, Any], meshes: list[objec
 
 def _by_binding(table: ProgramTable, given: Mapping[Key, Any], rows: int) -> dict[Any, Any]:
     """The same columns, with those of loose uniforms and parameter blocks turned into columns of their bindings."""
-    grouped = {key: column for key, column in given.items() if key in table.groups and key not in table.push.fields}
+    grouped = {key: column for key, column in given.items() if _is_grouped(table, key)}
     result = {key: column for key, column in given.items() if key not in grouped}
     if grouped:
         blocks = {key: column for key, column in given.items() if key in grouped or key in table.slots}
@@ -78,6 +78,10 @@ def _by_binding(table: ProgramTable, given: Mapping[Key, Any], rows: int) -> dic
         result |= {key: [row[key] for row in regrouped] for key in regrouped[0]}
         check_names(table, result)
     return result
+
+
+def _is_grouped(table: ProgramTable, key: Key) -> bool:
+    return key in table.groups and key not in table.push.fields
 
 
 def _lengths(key: Key, column: Any) -> Iterator[tuple[Key, int]]:
