@@ -112,6 +112,17 @@ def refused(*words, error=rb.BindError):
         assert word in str(caught.value)
 
 
+@contextmanager
+def told(caplog, *words):
+    """The block draws just one warning, with these words."""
+    assert not caplog.messages
+    yield
+    (message,) = caplog.messages
+    for word in words:
+        assert word in message
+    caplog.clear()
+
+
 def glslc(source, *flags):
     command = ["glslc", f"-fshader-stage={source.stage}", *flags, "-", "-o", "-"]
     return subprocess.run(command, input=source.text.encode(), capture_output=True, check=True).stdout

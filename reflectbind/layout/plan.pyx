@@ -220,6 +220,8 @@ cdef bint put_value(Scalar scalar, char* target, Axis* axes, int count, object v
         return True
     if numpy.PyArray_Check(value) or not PyObject_CheckBuffer(value):  # a subclass of ndarray may mean more
         return False
+    if type(value) is bytearray or type(value) is memoryview:  # these may not be meant as numbers
+        return False
     try:
         array = numpy.PyArray_FROM_O(value)  # a numpy scalar, or a PyGLM value
     except (BufferError, TypeError, ValueError):

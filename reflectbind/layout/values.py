@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any, NoReturn
 from weakref import WeakValueDictionary
 
@@ -14,17 +15,23 @@ from reflectbind.shader.model import Member, brackets
 
 Array = NDArray[Any]
 
+_MOST_AXES = 4  # of nested lists that are searched, which may hold themselves
+
 _warned: "WeakValueDictionary[int, object]" = WeakValueDictionary()  # of what, by id
+
+
+def is_bytes(value: object) -> bool:
+    """Whether a value is bytes with no number type. A memoryview of an array has that array's."""
+    if isinstance(value, memoryview):
+        return value.ndim == 1 and value.format in ("B", "c") and not isinstance(value.obj, np.ndarray)
+    return isinstance(value, bytes | bytearray)
 
 
 def as_array(value: object, what: str, shape: tuple[int, ...] | None = None) -> Array:
     """`numpy.asarray`, which passes on an array-like's own complaint, and warns of what it drops."""
     if type(value) is np.ndarray:
         return value
-    first = value[0] if isinstance(value, list | tuple) and value else value
-    if not isinstance(first, int | float):
-        for part in value if first is not value else [value]:  # type: ignore[attr-defined]
-            _warn_of_loss(part, what)
+    _warn_of_loss(value, what)
     try:
         return np.asarray(value)
     except MemoryError:
@@ -36,9 +43,14 @@ def as_array(value: object, what: str, shape: tuple[int, ...] | None = None) -> 
         raise BindError(f"{what} was given a {type(value).__name__} that numpy cannot read: {error}") from None
 
 
-def _warn_of_loss(value: Any, what: str) -> None:
+def _warn_of_loss(value: Any, what: str, depth: int = 0) -> None:
     kind = type(value)
-    if kind in (np.ndarray, list, tuple, int, float) or id(value) in _warned:
+    if isinstance(value, list | tuple):
+        if value and depth < _MOST_AXES and not isinstance(value[0], int | float):
+            for part in value:
+                _warn_of_loss(part, what, depth + 1)
+        return
+    if kind in (np.ndarray, int, float) or id(value) in _warned:
         return
     if isinstance(value, np.ndarray) and hasattr(kind, "mask") and any(np.ma.getmask(value).tobytes()):
         problem = "a masked array, and takes the numbers under the mask. Use .filled(value)"
@@ -82,8 +94,18 @@ def as_member(value: object, member: Member, shape: tuple[int, ...], path: str) 
     """`value` as an aligned array of exactly a member's scalar type."""
     if member.scalar == "u8":
         value = _with_addresses(value)
-    array = as_numbers(value, member.scalar, shape, f"{path} ({member.type}{brackets(member.array)})")
+    what = f"{path} ({member.type}{brackets(member.array)})"
+    array = as_numbers(value, member.scalar, shape, what)
+    if member.scalar != "u1" and is_bytes(value):
+        _warn_of_bytes(what)
     return np.require(array, member.scalar, ["ALIGNED", "ENSUREARRAY"])
+
+
+@cache  # so that it is said once
+def _warn_of_bytes(what: str) -> None:
+    logging.getLogger("reflectbind").warning(
+        "%s was given bytes, and takes each for a number. Give their type with numpy.frombuffer.", what
+    )
 
 
 def only_member(block: str, members: Sequence[Member], value: object) -> dict[str, object]:
@@ -165,10 +187,10 @@ def _narrowed(array: Array, dtype: np.dtype[Any], what: str) -> Array:
 
 
 def _check_range(lowest: int, highest: int, dtype: np.dtype[Any], what: str) -> None:
-    limits = np.iinfo(dtype)
-    if lowest < limits.min or highest > limits.max:
-        bad = lowest if lowest < limits.min else highest
-        raise BindError(f"{what} takes numbers from {limits.min} to {limits.max}, but was given {bad}.")
+    least, most = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    if lowest < least or highest > most:
+        bad = lowest if lowest < least else highest
+        raise BindError(f"{what} takes numbers from {least} to {most}, but was given {bad}.")
 
 
 def _with_addresses(value: Any) -> Any:

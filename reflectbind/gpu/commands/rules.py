@@ -1,6 +1,7 @@
 """The decisions that the compiled Recorder calls back for, and their errors."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NoReturn
 
 import numpy as np
@@ -12,6 +13,7 @@ from reflectbind.gpu.commands.recorder import Recorder
 from reflectbind.gpu.pipelines.pipeline import Pipeline
 from reflectbind.gpu.pipelines.state import Pipelines
 from reflectbind.gpu.pipelines.version import PipelineVersion
+from reflectbind.gpu.resources import mismatches
 from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.gpu.resources.clears import Clears, pass_clears
 from reflectbind.gpu.resources.framebuffer import Framebuffer
@@ -24,6 +26,7 @@ from reflectbind.gpu.resources.vertex_data import VertexData
 from reflectbind.gpu.timeline.queries import Queries
 from reflectbind.gpu.timeline.render_pass import RenderPass
 from reflectbind.layout.bindings import label
+from reflectbind.layout.origins import Origin, spelled_dtype
 from reflectbind.signatures import Default
 from reflectbind.vulkan.loader import Handle
 
@@ -129,9 +132,9 @@ class Rules:
                 f"{call} needs {size} bytes at an offset that is a multiple of 4, "
                 f"but was given {arguments.size} at offset {arguments.offset}."
             )
-        dtype = arguments.origin and arguments.origin.dtype
-        if dtype is not None and not dtype.fields and dtype not in ("u4", "i4"):
-            self._context.warn(f"{call} reads uint32, but was given a buffer of {arguments.origin}. Use .astype().")
+        origin = mismatches.origin_of(arguments)
+        if origin and (others := _other_than_counts(origin, size)):
+            self._context.warn(f"{call} reads uint32, but was given a buffer that holds {others}. Use .astype().")
 
     def thread_counts(self, x: object, y: object, z: object, threads: object) -> list[int]:
         """The threads of a dispatch along each axis."""
@@ -197,6 +200,11 @@ class Rules:
             f"A workgroup count (maxComputeWorkGroupCount) must be from 0 to {most}, not {count}. Give "
             f"{version.program.title} a larger layout(local_size_{'xyz'[axis]} = ...), or use more axes."
         )
+
+
+@lru_cache(64)  # it is asked for every indirect call
+def _other_than_counts(origin: Origin, size: int) -> str:
+    return " and ".join(sorted(spelled_dtype(each) for each in origin.scalars(0, size) if each not in ("u4", "i4")))
 
 
 def _check_base_vertex(geometry: Geometry, first: int, count: int, base: int) -> None:

@@ -9,7 +9,7 @@ from reflectbind.descriptors.slots import inner_of
 from reflectbind.errors import BindError, plural
 from reflectbind.gpu.commands.bundle import BundleRecorder
 from reflectbind.gpu.commands.recorder import Recorder
-from reflectbind.gpu.resources import image_io
+from reflectbind.gpu.resources import image_io, mismatches
 from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.gpu.resources.clears import check_not_bytes, color_value, depth_value
 from reflectbind.gpu.resources.formats import DEPTH_24, NUMBER_KINDS
@@ -120,8 +120,7 @@ def _copy_buffer(source: BufferRange, target: BufferRange) -> Transfer | None:
         raise BindError(f"{plural(source.size, 'byte')} do not fit in a buffer of {target.size:,}. Copy a .slice().")
     if source.storage.memory is target.storage.memory and abs(source.offset - target.offset) < source.size:
         raise BindError("The source and the destination of a copy overlap. Go through another buffer.")
-    if source.origin and target.origin and source.origin.dtype != target.origin.dtype:
-        _warn_of_bytes(source, f"a buffer of {target.origin}")
+    mismatches.on_copy(source, target)
     return BufferCopy(source.place(), target.place(), source.size) if source.size else None
 
 
@@ -139,14 +138,7 @@ def _check_pixels(buffer: BufferRange, image: ImageView, exact: bool) -> None:
         raise BindError(
             f"A slice that holds {format.name} pixels starts at a multiple of {alignment}, not at {buffer.offset}."
         )
-    if buffer.origin and buffer.origin.dtype != format.scalar:
-        _warn_of_bytes(buffer, f"an image of format {format.name}")
-
-
-def _warn_of_bytes(buffer: BufferRange, other: str) -> None:
-    buffer.context.warn(
-        f"A copy between a buffer of {buffer.origin} and {other} converts nothing. Use .raw if the bytes are meant."
-    )
+    mismatches.on_pixel_copy(buffer, format, image.shape, size)
 
 
 def _copy_image(source: ImageView, target: ImageView) -> Transfer:
@@ -192,32 +184,31 @@ def _check_conversion(source: ImageView, target: ImageView) -> None:
         raise BindError(f"A copy cannot scale or convert format {given.name} to {wanted.name}: {problem}.")
 
 
-def _word(buffer: BufferRange, value: object) -> int:
+def _word(buffer: BufferRange, value: Any) -> int:
     """The 32 bits that make each number in a buffer `value`."""
+    number, origin = as_numbers(value, "f8", (), "fill"), mismatches.origin_of(buffer)
     if buffer.plan is not None:
         dtypes = set(_scalars(buffer.plan.members))
-    elif buffer.row is not None or buffer.dtype is not None:
-        dtypes = set(_leaves(np.dtype(np.uint8) if buffer.row is None else buffer.row))
-    else:  # bytes, which shaders read as 32-bit numbers
-        kind = as_numbers(value, "f8", (), "fill").dtype.kind
-        dtypes = {np.dtype("f4" if kind == "f" else "i4" if np.asarray(value) < 0 else "u4")}
-    words = set()
+    else:
+        dtypes = origin.scalars(0, buffer.size) if origin else set()
+    if not dtypes:  # bytes, which shaders read as 32-bit numbers
+        dtypes = {np.dtype("f4" if number.dtype.kind == "f" else "i4" if number < 0 else "u4")}
+    words: set[int | None] = set()
     for dtype in dtypes:
-        number = as_numbers(value, dtype.str[1:], (), f"fill, for a buffer of {dtype},").astype(dtype)
-        words |= set(np.full(8, number).view("u4").tolist())
-    if len(words) > 1:
+        if dtype.kind in "biuf":
+            stored = as_numbers(value, dtype.str[1:], (), f"fill, for a buffer of {dtype},")
+            words.update(np.full(8, stored, dtype).view("u4").tolist())
+        else:
+            words.add(None if number else 0)
+    word = words.pop()
+    if words or word is None:
         held = " and ".join(sorted(map(str, dtypes)))
         raise BindError(
             f"fill repeats 32 bits, and none make {value!r} in a buffer of {held}. Fill it with 0, or write it."
         )
-    return int(words.pop())
+    return word
 
 
 def _scalars(members: Members) -> Iterator[np.dtype[Any]]:
     for member in members:
         yield from [np.dtype(member.scalar)] if member.scalar else _scalars(member.members)
-
-
-def _leaves(dtype: np.dtype[Any]) -> Iterator[np.dtype[Any]]:
-    fields = dtype.base.fields
-    yield from (leaf for field in fields.values() for leaf in _leaves(field[0])) if fields else [dtype.base]

@@ -10,7 +10,7 @@ from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.formats import Format
 from reflectbind.layout.bindings import Binding, label, views_of
-from reflectbind.layout.origins import misreading
+from reflectbind.layout.misreading import misreading
 from reflectbind.layout.program import LinkedProgram
 from reflectbind.shader.spirv import BuiltIn
 from reflectbind.vulkan.loader import vk

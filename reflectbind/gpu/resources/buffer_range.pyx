@@ -52,7 +52,7 @@ cdef class BufferSet:
 @cython.final
 cdef class BufferRange(DeviceChild):
     """A typed one has a `plan`. A raw one may know the `dtype` and `shape` of its array, or the dtype of a `row`;
-    it and all its slices know their `origin`.
+    it and all slices know their `origin`.
 
     Those of one `kind` pass the same checks, if their offsets are aligned. `history` is set by a reload that has
     changed its layout, and takes the writes that no longer fit.
@@ -127,7 +127,7 @@ cdef class BufferRange(DeviceChild):
     def move(self, Storage storage not None, uint64_t start, uint64_t size, Plan plan=None):
         """Take other memory, and perhaps another layout. Slices follow, as far as they fit."""
         cdef BufferRange view
-        self.storage, self.start, self.size, self.kind = storage, start, size, None
+        self.storage, self.start, self.size, self.kind, self.origin = storage, start, size, None, None
         if plan is not None:
             self.plan = plan
         self.changed()

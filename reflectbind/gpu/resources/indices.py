@@ -22,7 +22,8 @@ class BufferIndices:
 
     def __init__(self, buffer: BufferRange) -> None:
         if buffer.row is None or buffer.row.base not in ("u2", "u4", "i4"):
-            raise BindError("A buffer of indices must be made from an array of uint16 or uint32.")
+            whole_rows = " A slice of one must have whole rows." * (buffer.parent is not None)
+            raise BindError(f"A buffer of indices must be made from an array of uint16 or uint32.{whole_rows}")
         self._buffer, self._step = buffer, buffer.row.base.itemsize
 
     def check(self, vertices: int, restart: bool) -> None:

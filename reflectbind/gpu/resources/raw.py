@@ -1,17 +1,17 @@
 """Making, slicing and writing raw buffers."""
 
-import math
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from reflectbind.errors import BindError, plural, whole_number
+from reflectbind.gpu.resources import mismatches
 from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.storage import make_storage
-from reflectbind.layout.origins import Origin, spelled_dtype
-from reflectbind.layout.values import Array, as_array
+from reflectbind.layout.origins import Origin
+from reflectbind.layout.values import Array, as_array, is_bytes
 
 _MOST_SHARED = 256
 
@@ -32,8 +32,8 @@ def from_data(context: Context, data: object) -> BufferRange:
     """A buffer holding an array or bytes."""
     array = _as_array(data)
     buffer = holding(context, array)
-    if not isinstance(data, bytes | bytearray):
-        origin, buffer.row = _origin_and_row(array.dtype, array.shape)
+    if not is_bytes(data):
+        origin, buffer.row = _origin_and_row(array.dtype, array.shape)  # with a shape that its like share
         buffer.dtype, buffer.shape, buffer.origin = array.dtype, origin.shape, origin
     return _classified(buffer)
 
@@ -54,8 +54,8 @@ def slice_of(buffer: BufferRange, offset: object, size: object, keep_rows: bool)
     view, row = BufferRange(buffer.storage, buffer.start + start, length, buffer), buffer.row
     if keep_rows and row is not None and not start % row.itemsize and not length % row.itemsize:
         view.row = row
-    if keep_rows and (origin := buffer.origin):
-        view.origin = origin._replace(skipped=(origin.skipped + start) % origin.row_size)
+    if keep_rows and (origin := mismatches.origin_of(buffer)):
+        view.origin = origin.sliced(start, length)
     return _classified(view)
 
 
@@ -73,25 +73,9 @@ def write(buffer: BufferRange, data: object, offset: object) -> None:
     start = whole_number("The offset", offset, 0, buffer.size)
     if start + array.nbytes > buffer.size:
         raise BindError(f"{array.nbytes:,} bytes at offset {start} do not fit in a buffer of {buffer.size:,}.")
-    if buffer.origin and not isinstance(data, bytes | bytearray):
-        _advise_on_write(buffer, buffer.origin, array, start)
+    if not is_bytes(data):
+        mismatches.on_write(buffer, array, start)
     buffer.storage.write(buffer.start + start, _flat_bytes(array))
-
-
-def _advise_on_write(buffer: BufferRange, origin: Origin, array: Array, start: int) -> None:
-    row, at = origin.shape[1:], origin.skipped + start
-    if array.dtype != origin.dtype:
-        if origin.dtype == np.uint8 and not row:  # it holds bytes, which may be anything
-            return
-        problem = f"was given {spelled_dtype(array.dtype)}. Use .astype()"
-    elif at % origin.dtype.itemsize:
-        problem = f"was written at offset {start}, inside an element. Give the offset in bytes"
-    elif row and array.ndim > 1 and array.shape[-1] not in (row[-1], math.prod(row)) and array.size > array.shape[-1]:
-        problem = f"was given rows of {array.shape[-1]}. Reshape them"
-    else:
-        return
-    message = f"A buffer of {origin} {problem}, or write to its .raw if the bytes are meant as they are."
-    buffer.context.warn(message, about=buffer.storage.memory.serial)
 
 
 def _classified(buffer: BufferRange) -> BufferRange:
@@ -103,8 +87,8 @@ def _classified(buffer: BufferRange) -> BufferRange:
 # A scene has very many buffers that are alike, and what describes one would be a tenth of its memory.
 @lru_cache(_MOST_SHARED)
 def _origin_and_row(dtype: np.dtype[Any], shape: tuple[int, ...]) -> tuple[Origin, np.dtype[Any] | None]:
-    holds_bytes = dtype == np.uint8 and len(shape) <= 1
-    return Origin(dtype, shape), None if holds_bytes else np.dtype((dtype, shape[1:]))
+    has_rows = dtype.itemsize and all(shape[1:]) and (dtype != np.uint8 or len(shape) > 1)
+    return Origin(dtype, shape), np.dtype((dtype, shape[1:])) if has_rows else None
 
 
 @lru_cache(_MOST_SHARED)

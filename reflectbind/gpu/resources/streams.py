@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reflectbind.errors import BindError, Warn
+from reflectbind.errors import BindError
 from reflectbind.gpu.resources import raw
 from reflectbind.gpu.resources.attribute import Attribute
 from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.formats import NUMBER_KINDS, VERTEX_FORMATS, Format, attribute_format
-from reflectbind.layout.blocks import length_in, runtime_array
+from reflectbind.gpu.resources.vertex_rows import Rows, rows_for
 from reflectbind.layout.values import Array, as_numbers
 from reflectbind.layout.vertex import attributes_of, packed, vertex_format
 from reflectbind.shader.members import column_count
@@ -35,17 +35,6 @@ class Stream(NamedTuple):
     rows: int
     per_instance: bool
     locations: tuple[Location, ...]
-
-
-class _Rows(NamedTuple):
-    """Where a buffer has the numbers of one input. `components` is None for a flat list of them."""
-
-    dtype: np.dtype[Any]
-    components: int | None
-    offset: int = 0
-    stride: int | None = None
-    length: int | None = None
-    column_stride: int | None = None
 
 
 def from_arrays(context: Context, pairs: Sequence[tuple[Variable, Array]], per_instance: bool) -> Stream:
@@ -78,7 +67,7 @@ def zeros(context: Context, variable: Variable) -> Stream:
 
 def from_buffer(variable: Variable, buffer: BufferRange, per_instance: bool) -> Stream:
     """Rows may be wider or narrower than the input. In rows of structs, the input's name picks a field."""
-    rows = _typed_rows(variable, buffer) if buffer.plan else _raw_rows(variable, buffer)
+    rows = rows_for(variable, buffer)
     columns, needed = column_count(variable), math.prod(variable.shape[:1])
     given = needed * columns if rows.components is None else rows.components
     channels = min(given, needed) if columns == 1 else needed
@@ -96,28 +85,6 @@ def from_buffer(variable: Variable, buffer: BufferRange, per_instance: bool) -> 
     if given > channels and columns == 1 and format.size % 4:  # few devices read three bytes, and all read four
         format = _format_for(variable, rows.dtype, channels + 1) or format
     return _stream(variable, buffer, format, rows._replace(stride=stride, length=count), per_instance)
-
-
-def advise(variable: Variable, buffer: BufferRange, warn: Warn) -> None:
-    """Warn where `from_buffer` reads a raw buffer otherwise than its array means."""
-    row, origin = buffer.row, buffer.origin
-    if origin is None:
-        return
-    if row is None:
-        if origin.dtype == variable.scalar and not origin.shape[1:] and not origin.skipped:
-            return
-        problem = "is cut inside a row" if origin.row_size > 1 else "has no rows"
-        problem += f", so it is read as tightly packed {np.dtype(variable.scalar)}"
-    elif variable.transposed:
-        return
-    elif len(variable.shape) == 2 and len((row.base[variable.name] if row.base.fields else row).shape) > 1:
-        problem = "stores matrices row by row, so they arrive transposed"
-    else:
-        return
-    warn(
-        f"Vertex input {variable.name} ({variable.type}) was given a raw buffer of {origin}, which {problem}. "
-        "Give the mesh the array itself, say how to read it with rb.Attribute, or use its .raw if the bytes are right."
-    )
 
 
 def from_attribute(variable: Variable, attribute: Attribute, buffer: BufferRange, per_instance: bool) -> Stream:
@@ -145,10 +112,10 @@ def from_attribute(variable: Variable, attribute: Attribute, buffer: BufferRange
     if buffer.size and buffer.size < offset + size:
         raise BindError(f"The data for {variable.name!r} ends before its first {format.name}, at offset {offset}.")
     count = (buffer.size - offset - size) // stride + 1 if buffer.size else 0
-    return _stream(variable, buffer, format, _Rows(np.dtype(format.scalar), None, offset, stride, count), per_instance)
+    return _stream(variable, buffer, format, Rows(np.dtype(format.scalar), None, offset, stride, count), per_instance)
 
 
-def _stream(variable: Variable, buffer: BufferRange, format: Format, rows: _Rows, per_instance: bool) -> Stream:
+def _stream(variable: Variable, buffer: BufferRange, format: Format, rows: Rows, per_instance: bool) -> Stream:
     assert rows.stride is not None and rows.length is not None
     if variable.component:
         raise BindError(f"Vertex input {variable.name} shares its location, so it takes an array and not a buffer.")
@@ -161,31 +128,6 @@ def _stream(variable: Variable, buffer: BufferRange, format: Format, rows: _Rows
     if not rows.length:  # nothing will be drawn, but the offset must be inside the VkBuffer
         buffer, rows = raw.make(buffer.context, 4), rows._replace(offset=0)
     return Stream(variable.name, buffer, rows.offset, rows.stride or 0, rows.length or 0, per_instance, locations)
-
-
-def _typed_rows(variable: Variable, buffer: BufferRange) -> _Rows:
-    assert buffer.plan is not None
-    members = buffer.plan.members
-    array = runtime_array(members) or next((member for member in members if member.array), None)
-    member = array and next((m for m in array.members or (array,) if m is array or m.name == variable.name), None)
-    if not array or not member or not member.scalar or (member.matrix_stride and member.by_rows != variable.transposed):
-        raise BindError(f"<{buffer}> has no array of {variable.type}, or of structs with a {variable.name!r}.")
-    offset = array.offset + (0 if member is array else member.offset)
-    length = array.array[0] or length_in(members, buffer.size)
-    components = math.prod(member.shape)
-    return _Rows(np.dtype(member.scalar), components, offset, array.array_strides[0], length, member.matrix_stride)
-
-
-def _raw_rows(variable: Variable, buffer: BufferRange) -> _Rows:
-    row = buffer.row
-    if row is None:
-        return _Rows(np.dtype(variable.scalar), None)
-    if fields := row.base.fields:
-        if variable.name not in fields:
-            raise BindError(f"The buffer for {variable.name!r} has only the fields {', '.join(fields)}.")
-        field, offset = fields[variable.name][:2]
-        return _Rows(field.base, math.prod(field.shape), offset, row.itemsize)
-    return _Rows(row.base, math.prod(row.shape), 0, row.itemsize) if row.shape else _Rows(row, None)
 
 
 def _format_for(variable: Variable, dtype: np.dtype[Any], channels: int) -> Format | None:

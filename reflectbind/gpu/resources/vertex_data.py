@@ -8,7 +8,7 @@ import numpy as np
 
 from reflectbind.descriptors.slots import inner_of
 from reflectbind.errors import BindError, Warn, columns, did_you_mean
-from reflectbind.gpu.resources import raw, streams
+from reflectbind.gpu.resources import raw, streams, vertex_rows
 from reflectbind.gpu.resources.attribute import Attribute
 from reflectbind.gpu.resources.buffer import BaseBuffer
 from reflectbind.gpu.resources.buffer_range import BufferRange
@@ -16,7 +16,7 @@ from reflectbind.gpu.resources.context import Context, DeviceChild
 from reflectbind.gpu.resources.geometry import Geometry
 from reflectbind.gpu.resources.indices import ArrayIndices, BufferIndices
 from reflectbind.gpu.resources.streams import Stream
-from reflectbind.layout.values import Array, as_array
+from reflectbind.layout.values import Array, as_array, is_bytes
 from reflectbind.shader.model import Variable
 from reflectbind.vulkan.loader import ffi, vk
 
@@ -47,6 +47,7 @@ class VertexData(DeviceChild):
         if isinstance(indices, BaseBuffer):
             self._indices = BufferIndices(self._buffer(indices, "indices"))
         elif indices is not None:
+            self._check_typed(indices, "indices", "Give their type with numpy.frombuffer")
             self._indices = ArrayIndices(context, indices)
         self.index_width = self._indices.row_length if self._indices else 0
         self._interleaved: dict[tuple[Variable, ...], Stream] = {}
@@ -72,7 +73,14 @@ class VertexData(DeviceChild):
             if id(data) not in uploads:
                 uploads[id(data)] = raw.from_data(self.context, data)
             return _Source(uploads[id(data)], per_instance, replace(attribute, data=b""))
+        self._check_typed(data, f"Attribute {key!r}", "Say how to read them with rb.Attribute")
         return _Source(np.array(as_array(data, f"Attribute {key!r}"), ndmin=1), per_instance)
+
+    def _check_typed(self, data: object, what: str, fix: str) -> None:
+        if isinstance(data, bytes):
+            raise BindError(f"{what} was given bytes, which have no number type. {fix}.")
+        if is_bytes(data):
+            self.context.warn(f"{what} was given bytes, and takes each for a number. {fix}.")
 
     def _buffer(self, given: BaseBuffer, use: str) -> BufferRange:
         buffer = inner_of(given)
@@ -120,7 +128,7 @@ class VertexData(DeviceChild):
                     found.append(streams.from_attribute(variable, source.attribute, source.data, source.per_instance))
                 else:
                     found.append(streams.from_buffer(variable, source.data, source.per_instance))
-                    streams.advise(variable, source.data, warn)
+                vertex_rows.advise(variable, source.data, source.attribute, warn)
             else:
                 arrays[source.per_instance][variable] = source.data
         for per, named in enumerate(arrays):

@@ -43,6 +43,12 @@ MISFITS = [
     ("Body b[];", "std430", structs(*FIELDS, offsets=[0, 16, 20], itemsize=32), "padding"),
     ("Body b[];", "std430", structs(FIELDS[0], ("mass", "i4"), FIELDS[2], itemsize=32), "int32 mass"),
     ("vec3 a; vec3 b;", "std140", structs(("x", "3f4"), ("y", "3f4"), ("z", "2f4"), count=1), "inside the array's"),
+    ("vec3 v[3]; float after;", "std430", np.zeros((5, 3), "f4"), "inside the array's rows of 3"),
+    ("vec3 a[2]; vec3 b[2];", "std430", np.zeros((6, 3), "f4"), "inside the array's rows of 3"),
+    ("vec3 v[][4];", "std430", np.zeros((4, 4, 3), "f4"), "16 bytes apart"),
+    ("float v[][3];", "std430", np.zeros((3, 4), "f4"), "12 bytes apart, and the array's rows 16"),
+    ("mat3 m; vec4 after;", "std430, row_major", np.zeros((2, 3, 3), "f4"), "inside the array's rows of 3"),
+    ("Body a; Body b;", "scalar", structs(("b", list(FIELDS)), ("a", list(FIELDS)), count=1), "its field b.position"),
 ]
 FITS = [
     ("float v[];", "std430", np.zeros((5, 7), "f4")),
@@ -58,6 +64,13 @@ FITS = [
     ("Body b[];", "std430", np.zeros((3, 8), "f4")),
     ("uint n; vec4 v[];", "std430", structs(("n", "u4"), ("v", "(5,4)f4"), offsets=[0, 16], count=1)),
     ("vec3 a; vec3 b;", "std140", np.zeros(8, "f4")),
+    ("vec3 v[3]; float after;", "std430", np.zeros((4, 4), "f4")),
+    ("float v[][3];", "std430", np.zeros((4, 3), "f4")),
+    ("vec2 v[][2];", "std430", np.zeros((4, 2), "f4")),
+    ("mat2 m[];", "std430", np.zeros((2, 4), "f4")),
+    ("Body a; Body b;", "scalar", structs(("a", list(FIELDS)), ("b", list(FIELDS)), count=1)),
+    ("vec3 a; uint _pad0;", "std430", structs(("a", "3f4"), itemsize=16, count=1)),
+    ("float v[];", "std430", memoryview(bytes(16))),
 ]
 
 
@@ -82,7 +95,9 @@ def test_a_slice_inside_a_row(gpu, caplog):
     bind(gpu, "vec3 v[];", "scalar", rows.slice(768))
     assert not caplog.messages
     bind(gpu, "vec3 v[];", "scalar", rows.slice(256))
-    assert "starts 4 bytes into a row" in caplog.text
+    bind(gpu, "float v[][3];", "std430", rows.slice(256))
+    bind(gpu, "float a, b, c;", "std430", rows.slice(256))
+    assert ["starts 4 bytes into a row" in message for message in caplog.messages] == [True] * 3
 
 
 def test_vertex_inputs(gpu, caplog):
@@ -152,6 +167,7 @@ def test_arrays_that_lose_their_meaning(gpu, caplog, lossy, words):
     uses = [
         gpu.buffer,
         lambda a: gpu.texture([a, a]),
+        lambda a: gpu.texture([[a, a]]),
         lambda a: gpu.mesh({"x": a}),
         lambda a: gpu.mesh({}, a),
         lambda a: pipeline.buffer("U", v=a),
