@@ -5,7 +5,7 @@ import io
 from numpy.typing import DTypeLike
 
 from reflectbind.errors import Error
-from reflectbind.gpu.resources import image_files, image_io
+from reflectbind.gpu.resources import image_io, image_saving
 from reflectbind.gpu.resources.image_view import ImageView
 from reflectbind.gpu.resources.pixels import Pixels
 from reflectbind.gpu.resources.resource import Resource, for_numpy
@@ -67,7 +67,7 @@ class Image(Resource[ImageView]):
 
     def save(self, path: StrPath) -> None:
         """Write an image file, of the type that the extension names."""
-        image_files.save(self.read(), self._inner.format, path)
+        image_saving.save(self.read(), self._inner.format, path)
 
     def _repr_png_(self) -> bytes | None:
         return as_png(self._inner)
@@ -77,7 +77,7 @@ def as_png(image: ImageView) -> bytes | None:
     """A picture for a notebook, which shows the repr in place of None."""
     file = io.BytesIO()
     try:
-        image_files.save(image_io.read(image), image.format, file, "png")
+        image_saving.save(image_io.read(image), image.format, file, "png")
     except Error:
         return None
     return file.getvalue()

@@ -26,20 +26,22 @@ AXES = {
     "cube_array": ("6 x layers", "height", "width"),
     "1d_array": ("layers", "width"),
 }
+_ROUNDING = 0.003  # of an 8-bit step; a 16-bit one is 0.0039
 _PACKED = ("r11f_g11f_b10f", "rgb10_a2")
 
 
 def pixels_of(source: Any, kind: str, format: str | None, warn: Warn) -> tuple[Array, Format]:
     """An array, a file or a list of files as (..., channels) in the format's own type."""
     axes, chosen = choose("kind", kind, AXES), choose("format", format, IMAGE_FORMATS) if format else None
-    if isinstance(source, bytearray | memoryview) and len(axes) > 1 and np.ndim(source) == 1:
-        source = bytes(source)
-    if image_files.is_file(source):
-        array = _from_file(image_files.load(source), chosen, warn)
-    elif isinstance(source, list | tuple) and source and all(map(image_files.is_file, source)):
+    is_list = isinstance(source, list | tuple) and source
+    if image_files.is_file(source) and not (kind == "1d" and isinstance(source, bytearray | memoryview)):
+        array = _with_axes(_from_file(image_files.load(source), chosen, warn), len(axes))
+    elif is_list and all(map(image_files.is_file, source)) and not _are_rows(source, len(axes)):
         array = _layers([image_files.load(each) for each in source], chosen, warn)
     else:
         array = as_array(source, "An image")
+        if is_list:
+            _advise_on_layers(source, array, warn)
         if chosen and array.dtype.str[1:] != chosen.scalar:
             _advise_on_scale(array, chosen, warn)
     if array.ndim == len(axes):
@@ -61,6 +63,18 @@ def pixels_of(source: Any, kind: str, format: str | None, warn: Warn) -> tuple[A
     if array.shape[-1] != chosen.channels:  # devices rarely have three-channel formats
         array = _with_channels(array, chosen.channels, _one(chosen))
     return array, chosen
+
+
+def _are_rows(source: Sequence[object], axes: int) -> bool:
+    """Whether a list of bytearrays is the rows of one picture, and not a file for each layer."""
+    return axes < 3 and all(isinstance(each, bytearray | memoryview) for each in source)
+
+
+def _with_axes(file: Array, axes: int) -> Array:
+    """One file as the only layer, or as a line."""
+    if axes == 1 and 1 in file.shape[:2]:
+        return file.reshape(-1, file.shape[2])
+    return file[None] if axes == 3 else file
 
 
 def _one(format: Format) -> int:
@@ -90,6 +104,13 @@ def _advise_on_scale(array: Array, format: Format, warn: Warn) -> None:
             warn(f"Format {format.name} takes floats as it stores them, so 1 reads as 1 / {one}. Multiply by {one}.")
 
 
+def _advise_on_layers(parts: Sequence[object], joined: Array, warn: Warn) -> None:
+    """numpy joins arrays as numbers, whatever they stand for in an image."""
+    for dtype in {part.dtype for part in parts if isinstance(part, np.ndarray)}:
+        if _white(dtype) != _white(joined.dtype):
+            warn(f"An image was given {dtype} beside other types, so all are taken as {joined.dtype}. Convert them.")
+
+
 def _layers(files: list[Array], format: Format | None, warn: Warn) -> Array:
     if len({each.shape[:2] for each in files}) > 1:
         raise BindError("The rows or layers of an image must all have the same size.")
@@ -101,7 +122,7 @@ def _layers(files: list[Array], format: Format | None, warn: Warn) -> Array:
 
 def _as_usual(file: Array) -> Array:
     """Shades become RGBA. One channel of other numbers, such as heights, stays one."""
-    if file.dtype.kind in "iu" and _white(file.dtype) == 1 and file.min() >= 0 and file.max() <= 65535:
+    if file.dtype.kind in "iu" and _white(file.dtype) == 1 and 0 <= file.min(initial=0) <= file.max(initial=0) <= 65535:
         file = file.astype("u2")
     return file if file.shape[-1] == _white(file.dtype) == 1 else _with_channels(file, 4, _white(file.dtype))
 
@@ -114,7 +135,24 @@ def _from_file(file: Array, format: Format | None, warn: Warn) -> Array:
     if format.sampled != "f" or (file.dtype == format.scalar and format.name not in _PACKED):
         return file
     white = _white(file.dtype)
-    return _stored(file if white == 1 else file / np.float32(white), format, warn)
+    values = file if white == 1 else file / np.float32(white)
+    if file.dtype.kind == "f" and format.name.endswith("_srgb"):
+        values = _as_srgb(values)
+    stored = _stored(values, format, warn)
+    if format.name == "r11f_g11f_b10f" and (values[..., 3] != 1).any():
+        warn(f"Format {format.name} has no alpha, so that of the file is left out. Use 'rgba16f'.")
+    if file.itemsize > stored.itemsize == 1:
+        error = abs(np.clip(values, -1, 1) * np.float32(_one(format)) - stored)
+        if ((error > _ROUNDING) & (error <= 0.5)).any():  # more than that is clipping
+            warn(f"Format {format.name} keeps only 8 of the file's {8 * file.itemsize} bits. Leave the format out.")
+    return stored
+
+
+def _as_srgb(light: Array) -> Array:
+    """Files of floats hold light, which an sRGB format must give back."""
+    color = light[..., :3].astype("f4")
+    encoded = np.where(color <= 0.0031308, color * 12.92, 1.055 * abs(color) ** (1 / 2.4) - 0.055)
+    return np.concatenate([encoded, light[..., 3:]], axis=-1)
 
 
 def _with_channels(pixels: Array, count: int, opaque: int) -> Array:

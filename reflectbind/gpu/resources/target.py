@@ -2,7 +2,7 @@
 
 from numpy.typing import DTypeLike
 
-from reflectbind.gpu.resources import image_files, image_io
+from reflectbind.gpu.resources import image_io, image_saving
 from reflectbind.gpu.resources.framebuffer import Framebuffer
 from reflectbind.gpu.resources.image import Image, as_png
 from reflectbind.gpu.resources.resource import Resource, for_numpy
@@ -48,7 +48,7 @@ class Target(Resource[Framebuffer]):
 
     def save(self, path: StrPath) -> None:
         """Write an image file, of the type that the extension names."""
-        image_files.save(self.read(), self._inner.images[0].format, path)
+        image_saving.save(self.read(), self._inner.images[0].format, path)
 
     def _repr_png_(self) -> bytes | None:
         return None if self._inner.closed else as_png(self._inner.images[0])

@@ -8,7 +8,7 @@ import numpy as np
 
 from reflectbind.errors import switch
 from reflectbind.gpu.commands.commands import Commands
-from reflectbind.gpu.resources import image_files, image_io
+from reflectbind.gpu.resources import image_io, image_saving
 from reflectbind.gpu.resources.formats import DEPTH_FORMATS, ColorFormat, DepthFormat
 from reflectbind.gpu.resources.resource import Resource
 from reflectbind.gpu.resources.target import Target
@@ -153,7 +153,7 @@ class Window(Resource["Surface"]):
         """Write what has been drawn so far to an image file. It is opaque, as on the screen."""
         pixels = self.read()
         pixels[..., 3:] = 1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max
-        image_files.save(pixels, self._inner.canvas.images[0].format, path)
+        image_saving.save(pixels, self._inner.canvas.images[0].format, path)
 
     def close(self) -> None:
         """Close the window, which ends `frames`."""

@@ -1,6 +1,7 @@
 """Files as people have them, and what a shader reads of them."""
 
 import io
+import itertools
 import struct
 import sys
 import zlib
@@ -9,7 +10,7 @@ from typing import get_args
 import numpy as np
 import OpenImageIO
 import pytest
-from kit import probe, refused
+from kit import probe, refused, told
 from PIL import Image
 
 import reflectbind as rb
@@ -38,8 +39,30 @@ def png16(*channels):
     return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", row) + chunk(b"IEND", b"")
 
 
-def written(path, pixels, **attributes):
+def tiff(pixels, *, white_is_zero=False, deflated=False, extra=(), pages=1):
+    """In the array's own byte order. `extra` says of each further channel: 0 unknown, 1 premultiplied, 2 alpha."""
+    order, (height, width, channels) = pixels.dtype.str[0].replace("|", "<"), pixels.shape
+    data = (zlib.compress if deflated else bytes)(pixels.tobytes())
+    tags = {256: [width], 257: [height], 258: [8 * pixels.itemsize] * channels, 259: [8 if deflated else 1]}
+    tags |= {262: [2 if channels > 2 else int(not white_is_zero)], 273: [8], 277: [channels], 278: [height]}
+    tags |= {279: [len(data)], 338: list(extra), 339: [" uif".index(pixels.dtype.kind)] * channels}
+    body, entries = data + bytes(len(data) % 2), []
+    for tag, values in ((tag, values) for tag, values in tags.items() if values):
+        packed = struct.pack(f"{order}{len(values)}H", *values)
+        value = packed if len(packed) <= 4 else struct.pack(f"{order}I", 8 + len(body))
+        entries.append(struct.pack(f"{order}HHI4s", tag, 3, len(values), value))
+        body += packed
+    file = {"<": b"II*\0", ">": b"MM\0*"}[order] + struct.pack(f"{order}I", 8 + len(body)) + body
+    for page in range(1, pages + 1):
+        file += struct.pack(f"{order}H", len(entries)) + b"".join(entries)
+        file += struct.pack(f"{order}I", (len(file) + 4) * (page < pages))
+    return file
+
+
+def written(path, pixels, names=None, **attributes):
     spec = OpenImageIO.ImageSpec(pixels.shape[1], pixels.shape[0], pixels.shape[2], pixels.dtype.name.replace("32", ""))
+    if names:
+        spec.channelnames, spec.alpha_channel = tuple(names), names.find("A")
     for name, value in {"oiio:UnassociatedAlpha": 1, **attributes}.items():
         spec.attribute(name, value)
     file = OpenImageIO.ImageOutput.create(str(path))
@@ -91,6 +114,8 @@ def test_files_in_memory(gpu, write):
     with open(write("red.png", data), "rb") as file:
         for source in (data, bytearray(data), memoryview(data), io.BytesIO(data), file):
             assert gpu.texture(source).read().tolist() == [[[255, 0, 0, 255]]]
+    with open(write("red.png", data)) as file, refused("'rb'"):
+        gpu.texture(file)
     layers = gpu.texture([data, png16(1, 2, 3)], kind="array").read()
     assert layers[:, 0, 0].tolist() == [[65535, 0, 0, 65535], [1, 2, 3, 65535]]
     for bad, words in ((b"", "identify"), (data[:45], "truncated"), (io.StringIO("x"), "'rb'"), (b"#?RADIANCE", "")):
@@ -123,6 +148,7 @@ def test_wide_tiff(gpu, tmp_path, dtype, value, format):
     [
         *(("a.exr", dtype, channels) for dtype in ("f2", "f4") for channels in (1, 4)),
         *(("a.tiff", dtype, channels) for dtype in ("u2", "f4") for channels in (1, 4)),
+        ("a.pfm", "f4", 1),
         *(("é %d.png", "u2", channels) for channels in (1, 4)),
     ],
 )
@@ -132,6 +158,88 @@ def test_saving_loses_nothing(gpu, tmp_path, caplog, name, dtype, channels):
     texture.save(tmp_path / name)
     assert (gpu.texture(tmp_path / name, texture.format).read() == pixels).all()
     assert not caplog.messages
+
+
+@pytest.mark.parametrize("dtype", ["u2", "i2", "i4", "u4", "f2", "f4", "f8"])
+def test_tiff_in_either_byte_order(gpu, dtype):
+    pixels = np.array([[[1], [2]], [[300], [0]]])
+    for order, deflated in itertools.product("<>", (False, True)):
+        file = tiff(pixels.astype(order + dtype), deflated=deflated)
+        assert gpu.texture(file).read()[..., :1].tolist() == pixels.tolist()
+
+
+@pytest.mark.parametrize("dtype", ["u1", "<u2", ">u2"])
+def test_tiff_means_the_same_at_any_depth(gpu, dtype):
+    def shades(*values):
+        return np.rint(np.array([[values]]) * np.iinfo(dtype).max).astype(dtype)
+
+    for file, expected in [
+        (tiff(shades(0.2), white_is_zero=True), [0.8, 0.8, 0.8, 1]),
+        (tiff(shades(0.2, 0.4, 0, 0.4), extra=[1]), [0.5, 1, 0, 0.4]),
+        (tiff(shades(0.2, 0.4, 0, 0.4), extra=[2]), [0.2, 0.4, 0, 0.4]),
+    ]:
+        assert texel(gpu, gpu.texture(file)) == pytest.approx(expected, abs=0.005)
+
+
+def test_doubles_that_would_be_misread(gpu):
+    with refused("64-bit floats", "32 bits"):
+        gpu.texture(tiff(np.ones((1, 3, 1))))
+
+
+@pytest.mark.parametrize(
+    ("names", "expected", "left_out"),
+    [
+        ("RGBZ", [2, 3, 4, 1], True),
+        ("RGA", [2, 3, 0, 4], False),
+        ("RB", [2, 0, 3, 1], False),
+        ("YA", [2, 2, 2, 3], False),
+        ("Z", [2, 0, 0, 1], False),
+        ("XYZ", [2, 3, 4, 1], False),
+    ],
+)
+def test_exr_channels_go_by_name(gpu, tmp_path, caplog, names, expected, left_out):
+    file = written(tmp_path / "a.exr", np.float32([[range(2, 2 + len(names))]]), names)
+    assert texel(gpu, gpu.texture(file)) == expected
+    assert ["more channels" in message for message in caplog.messages] == [True] * left_out
+
+
+def test_a_cropped_exr(gpu, tmp_path, caplog):
+    picture = OpenImageIO.ImageBuf(np.ones((4, 4, 3), "f4"))
+    assert OpenImageIO.ImageBufAlgo.crop(picture, OpenImageIO.ROI(1, 3, 1, 2)).write(str(tmp_path / "a.exr"))
+    with told(caplog, "data window"):
+        assert gpu.texture(tmp_path / "a.exr").shape == (1, 2, 4)
+
+
+def test_light_stays_light_in_an_srgb_format(gpu, tmp_path):
+    file = written(tmp_path / "a.exr", np.float32([[[0.5, 0.2, 0.001, 0.5]]]))
+    assert texel(gpu, gpu.texture(file, "rgba8_srgb")) == pytest.approx([0.5, 0.2, 0.001, 0.5], abs=0.005)
+
+
+def test_one_file_as_another_kind(gpu, caplog):
+    pixels = np.arange(12, dtype="u1").reshape(1, 3, 4)
+    line, column = (encoded(Image.fromarray(each)) for each in (pixels, pixels.swapaxes(0, 1)))
+    for kind in ("array", "3d"):
+        assert gpu.texture(line, kind=kind).read().tolist() == [pixels.tolist()]
+        assert gpu.texture([bytearray(line)] * 2, kind=kind).read().tolist() == [pixels.tolist()] * 2
+    for file in (line, column):
+        assert gpu.texture(file, kind="1d").read().tolist() == pixels[0].tolist()
+    assert gpu.texture([bytearray([1, 2]), bytearray([3, 4])]).read().tolist() == [[[1], [2]], [[3], [4]]]
+    assert not caplog.messages
+    with refused("6"):
+        gpu.texture(line, kind="cube")
+    with refused("shape (0, 0"):
+        gpu.texture(Image.new("I", (0, 0)))
+
+
+@pytest.mark.parametrize(("name", "dtype"), [("a.png", "u2"), ("a.exr", "f4"), ("a.pfm", "f4")])
+def test_saving_to_an_open_file_or_a_path_of_bytes(gpu, tmp_path, name, dtype):
+    texture, path = gpu.texture(np.array([[[1, 2, 300]], [[4, 5, 6]]], dtype)), tmp_path / name
+    with open(path, "wb") as file:
+        texture.save(file)
+    assert (gpu.texture(path).read() == texture.read()).all()
+    path.unlink()
+    texture.save(bytes(path))
+    assert (gpu.texture(path).read() == texture.read()).all()
 
 
 def test_radiance(gpu, tmp_path):
@@ -149,6 +257,12 @@ def test_losses_are_told(gpu, tmp_path, caplog):
         "others are clipped. Use": lambda: gpu.texture(Image.new("F", (1, 1), 2), "r8"),
         "several pictures": lambda: gpu.texture(encoded(black, "tiff", save_all=True, append_images=[black])),
         "more channels": lambda: gpu.texture(written(tmp_path / "a.exr", np.zeros((1, 1, 5), "f4"))),
+        "more channels than the 3": lambda: gpu.texture(tiff(np.ones((1, 1, 5), "u1"), extra=[0, 0])),
+        "or pictures": lambda: gpu.texture(tiff(np.ones((1, 1, 3), "f4"), pages=2)),
+        "8 of the file's 16": lambda: gpu.texture(png16(258), "r8"),
+        "8 of the file's 32": lambda: gpu.texture(Image.new("F", (1, 1), 0.3), "r8_snorm"),
+        "no alpha": lambda: gpu.texture(png16(0, 0, 0, 9), "r11f_g11f_b10f"),
+        "beside other types": lambda: gpu.texture([np.uint8([[255]]), np.float32([[1]])], kind="array"),
         "255 reads as 255": lambda: gpu.texture(np.uint8([[255]]), "r32f"),
         "255 reads as 0.0038": lambda: gpu.texture(np.uint8([[255]]), "r16"),
         "1 reads as 1 / 255": lambda: gpu.texture(np.ones((1, 1)), "r8"),
