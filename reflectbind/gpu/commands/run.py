@@ -1,8 +1,9 @@
 """`pipeline.run`: one dispatch, with arrays in and out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from reflectbind.gpu.commands.commands import Commands
 from reflectbind.gpu.pipelines.pipeline import Pipeline
 from reflectbind.gpu.resources import raw
 from reflectbind.gpu.resources.buffer import Buffer, TypedBuffer
+from reflectbind.gpu.resources.formats import Format
 from reflectbind.gpu.resources.image import Image
 from reflectbind.gpu.resources.image_io import image_from
 from reflectbind.layout.bindings import declarations_of, is_array, is_block, label, members_for
@@ -42,6 +44,7 @@ def run(
         check_names(table, given)
         cmd.push({key: value for key, value in given.items() if key not in table.slots})
         slots = {key: table.slots[key] for key in given if key in table.slots}
+        _check_apart([pair for key, slot in slots.items() if slot.writes for pair in _arrays(key, given[key])])
         cmd.bind({key: _resource(pipeline, slot, key, given[key], outputs) for key, slot in slots.items()})
         cmd.dispatch(threads=threads)
     for output in outputs:
@@ -76,8 +79,35 @@ def _resource(pipeline: Pipeline, slot: Slot, key: Key, value: Any, outputs: lis
         role = "storage image" if binding.type == "storage_image" else "texture"
         made = Image(image_from(context, role, value, image.format, image.kind, mipmaps=False))  # type: ignore[arg-type]
     if target is not None:
+        if target.dtype.kind == "f" and isinstance(made, Image) and _is_normalized(inner_of(made).format):
+            raise BindError(
+                f"The shader writes {name} as {made.format}, which stores {np.dtype(inner_of(made).format.scalar)}. "
+                f"Give an array of that, or declare a float format."
+            )
         outputs.append(lambda: _store(name, target, _as_given(made.read(), target)))
     return made
+
+
+def _is_normalized(format: Format) -> bool:
+    return format.sampled == "f" and format.scalar[0] != "f"
+
+
+def _arrays(key: Key, value: object) -> Iterator[tuple[Key, Array]]:
+    if isinstance(value, Mapping):
+        for name, part in value.items():
+            yield from _arrays(f"{key}.{name}", part)
+    elif isinstance(value, np.ndarray):
+        yield key, value
+
+
+def _check_apart(outputs: list[tuple[Key, Array]]) -> None:
+    """Each gets a buffer of its own, so the last to come back would undo the others."""
+    for (key, array), (other_key, other) in combinations(outputs, 2):
+        if np.shares_memory(array, other):
+            raise BindError(
+                f"{key!r} and {other_key!r} share memory, and the shader may write both. "
+                "Declare one readonly, or give both the same buffer."
+            )
 
 
 def _in_place(name: str, value: object) -> Array:

@@ -156,3 +156,22 @@ def test_a_members_name_and_a_grid_get_hints(gpu):
         pipeline.run(1, cells=np.zeros(4), k=1)
     with refused("reshape it to (-1,)"):
         pipeline.run(1, B=np.zeros((2, 3)), k=1)
+
+
+def test_outputs_that_could_not_come_back(gpu):
+    declared = "layout(binding=0) {} buffer A {{ uint a[]; }}; layout(binding=1) buffer B {{ uint b[]; }};"
+    body = "void main() { uint i = gl_GlobalInvocationID.x; b[i] = a[i] + 1; }"
+    pairs, flags = np.uint32([[0, 0], [5, 0]]), np.zeros(2, bool)
+    reading = gpu.pipeline(comp(declared.format("readonly") + body))
+    writing = gpu.pipeline(comp(declared.format("") + body.replace("a[i] + 1", "++a[i]")))
+    writing.run(2, A=pairs[:, 0], B=pairs[:, 1])
+    reading.run(2, A=pairs[:, 1], B=pairs[:, 1])
+    reading.run(1, A=[0], B=flags)
+    assert pairs.tolist() == [[1, 2], [6, 7]] and flags.tolist() == [True, False]
+    with refused("'A' and 'B.b' share memory"):
+        writing.run(2, A=pairs[:, 0], B={"b": pairs[::-1, 0]})
+    with refused("from 0 to 1", "given 2"):
+        reading.run(1, A=[1], B=flags)
+    grey = "layout(binding=0, rgba8) uniform image2D o; void main() { imageStore(o, ivec2(0), vec4(0.5)); }"
+    with refused("stores uint8"):
+        gpu.pipeline(comp(grey)).run(1, o=np.zeros((1, 1, 4)))
