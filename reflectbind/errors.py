@@ -139,6 +139,8 @@ def switch(option: str, given: object) -> bool:
 
 def lenient_switch(option: str, given: object) -> bool:
     """A switch that takes anything, as Python's `if` does, with a warning."""
+    if getattr(given, "ndim", 0) and getattr(given, "size", 1) != 1:  # an array has no truth of its own
+        return switch(option, given)
     if not is_switch(given):
         import logging
 

@@ -32,7 +32,7 @@ from reflectbind.gpu.resources.formats import ColorFormat, DepthFormat
 from reflectbind.gpu.resources.framebuffer import depth_option, framebuffer_over, new_framebuffer
 from reflectbind.gpu.resources.image import Image
 from reflectbind.gpu.resources.image_io import image_from
-from reflectbind.gpu.resources.image_view import blank_storage_image
+from reflectbind.gpu.resources.image_view import blank_storage_image, sample_count
 from reflectbind.gpu.resources.mesh import Mesh
 from reflectbind.gpu.resources.pixels import ImageKind, Pixels
 from reflectbind.gpu.resources.sampler import Border, Comparison, Filter, Sampler, SamplerState, Wrap
@@ -197,9 +197,9 @@ class Device:
         if source is None and width is not None:
             size = {"width": width, "height": height, "layers": layers}
             return Image(blank_storage_image(self._context, size, format, kind, mipmaps, samples))
-        if (width, height, layers) != (None,) * 3 or source is None:
+        if not (width is height is layers is None) or source is None:
             raise BindError("An image takes either a width and a height, or an array or file that has its own size.")
-        if samples != 1:
+        if sample_count(self._context, samples) != 1:
             raise BindError(
                 "A multisampled image cannot be made from an array or a file. Give it a size, and draw to it."
             )

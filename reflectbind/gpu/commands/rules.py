@@ -140,7 +140,7 @@ class Rules:
         """The threads of a dispatch along each axis."""
         if x is not None or threads is None or (y, z) != (1, 1):
             raise BindError("dispatch takes either workgroup counts, as in dispatch(8, 8), or threads=.")
-        wanted = [*threads] if isinstance(threads, Sequence) else [threads]
+        wanted = [*threads] if isinstance(threads, Sequence | np.ndarray) and np.iterable(threads) else [threads]
         if not 1 <= len(wanted) <= 3:
             raise BindError(f"threads takes one to three numbers, not {threads!r}.")
         return [whole_number("threads", count) for count in (*wanted, 1, 1)[:3]]

@@ -11,7 +11,7 @@ from reflectbind.gpu.commands.bundle import BundleRecorder
 from reflectbind.gpu.commands.recorder import Recorder
 from reflectbind.gpu.resources import image_io, mismatches
 from reflectbind.gpu.resources.buffer_range import BufferRange
-from reflectbind.gpu.resources.clears import check_not_bytes, color_value, depth_value
+from reflectbind.gpu.resources.clears import check_range, color_value, depth_value
 from reflectbind.gpu.resources.formats import DEPTH_24, NUMBER_KINDS
 from reflectbind.gpu.resources.framebuffer import Framebuffer
 from reflectbind.gpu.resources.image_view import ImageView
@@ -75,10 +75,9 @@ def fill(resource: object, value: Any, recorder: Recorder) -> Transfer | None:
     format = target.format
     if format.is_depth:
         return target.filling({"depth": depth_value(value, "The value to fill depth with")})
-    color = [value] * 4 if np.isscalar(value) else value
-    words = np.frombuffer(color_value(format, color, "fill"), "u4").tolist()
-    check_not_bytes((format,), color, "fill")
-    return target.filling({"uint32": words})
+    color = color_value(format, [value] * 4 if np.isscalar(value) and not isinstance(value, str) else value, "fill")
+    check_range([format], [color], "fill", target.context.warn)
+    return target.filling({"uint32": np.frombuffer(color, "u4").tolist()})
 
 
 def mipmaps(resource: object, recorder: Recorder) -> Transfer:

@@ -9,6 +9,7 @@ from reflectbind.gpu.pipelines.fixed_state import FixedState
 from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.formats import Format
+from reflectbind.gpu.resources.framebuffer import Formats
 from reflectbind.layout.bindings import Binding, label, views_of
 from reflectbind.layout.misreading import misreading
 from reflectbind.layout.program import LinkedProgram
@@ -41,10 +42,17 @@ def _unheeded(program: LinkedProgram) -> set[str]:
     return options if "fragment" in program.stages else options | {"blend", "sample_shading"}
 
 
-def on_colour_target(program: LinkedProgram) -> None:
-    """When a pipeline first meets a target with colour."""
-    if "fragment" not in program.stages:
-        log.warning("%s has no fragment shader, so it draws depth but no colour.", program.title)
+def on_target(program: LinkedProgram, state: FixedState, formats: Formats, warn: Warn) -> None:
+    """When a pipeline first meets a target with these formats."""
+    if formats.colors and "fragment" not in program.stages:
+        warn(f"{program.title} has no fragment shader, so it draws depth but no colour.")
+    tests_depth = state.depth_test not in (None, vk.VK_COMPARE_OP_ALWAYS)
+    if not formats.depth and tests_depth and "depth" in state.given:
+        warn(f"{program.title} has a depth test, which does nothing, since the target has no depth.")
+    if "depth_bias" in state.given and not (formats.depth and state.depth_test is not None):
+        warn(f"{program.title} has a depth_bias, but no depth is tested or written.")
+    if isinstance(state.blend, dict) and formats.colors and all(each.sampled != "f" for each in formats.colors):
+        warn(f"{program.title} has a blend, which does nothing, since the target holds integers.")
 
 
 def on_raw_buffer(binding: Binding, buffer: BufferRange, warn: Warn) -> None:

@@ -71,7 +71,7 @@ class FixedState:
         self.topology = None if topology is None else choose("topology", topology, {name: name for name in TOPOLOGIES})
         self.patch_size = whole_number("patch_size", options["patch_size"], 1, 32)
         self.restart = switch("restart", options["restart"])
-        depth = options["depth"]
+        depth, cull = options["depth"], options["cull"]
         self.depth_test = choose("depth", bool(depth) if is_switch(depth) else depth, _DEPTH_TESTS)
         self.depth_write = lenient_switch("depth_write", options["depth_write"]) and self.depth_test is not None
         self.stencil = stencil_faces(options["stencil"])
@@ -79,7 +79,7 @@ class FixedState:
         self.color_write = _color_write(options["color_write"])
         self.rasterization: dict[str, float] = {
             "polygonMode": choose("polygon", options["polygon"], _POLYGON_MODES),
-            "cullMode": choose("cull", options["cull"], _CULL_MODES),
+            "cullMode": choose("cull", bool(cull) if is_switch(cull) else cull, _CULL_MODES),
             "frontFace": choose("front", options["front"], _FRONT_FACES),
             "depthClampEnable": switch("depth_clamp", options["depth_clamp"]),
             "lineWidth": real_number("line_width", options["line_width"], 0, 1e6),

@@ -76,8 +76,7 @@ class PipelineVersion(CompiledVersion):
     def variant(self, formats: Formats, vertex_input: VertexInput) -> Handle:
         """Make the VkPipeline for a pass and a vertex layout."""
         state = self.state
-        if formats.colors:
-            advice.on_colour_target(self.program)
+        advice.on_target(self.program, state, formats, self._warn)
         rendering = formats.attachment_info()
         if self._multiview:
             self._check_multiview(formats.layers)

@@ -1,5 +1,6 @@
 """Pixel formats, under GLSL's names for them."""
 
+from functools import cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -94,6 +95,20 @@ VERTEX_FORMATS = {
 FORMATS = {name: format for name, format in VERTEX_FORMATS.items() if format.channels != 3}  # rare in images
 IMAGE_FORMATS = FORMATS | DEPTH_FORMATS
 NUMBER_KINDS = {"f": "float", "i": "int", "u": "uint"}
+_PACKED_MOST = {"r11f_g11f_b10f": (65024, 65024, 64512), "rgb10_a2": (1, 1, 1, 1), "rgb10_a2ui": (1023, 1023, 1023, 3)}
+
+
+@cache
+def value_ranges(format: Format) -> tuple[tuple[float, float], ...]:
+    """The least and the most that a shader can read from each channel."""
+    if format.name in _PACKED_MOST:
+        return tuple((0, most) for most in _PACKED_MOST[format.name])
+    if format.scalar[0] == "f":
+        most = float(np.finfo(format.scalar).max)
+        return ((-most, most),) * format.channels
+    if format.sampled == "f":
+        return ((-1 if format.scalar[0] == "i" else 0, 1),) * format.channels
+    return ((np.iinfo(format.scalar).min, np.iinfo(format.scalar).max),) * format.channels
 
 
 def on_device(format: Format, device: LogicalDevice) -> Format:

@@ -12,7 +12,7 @@ from reflectbind.gpu.resources.context import Context, DeviceChild
 from reflectbind.gpu.resources.formats import DEPTH_FORMATS, FORMATS, Format
 from reflectbind.gpu.resources.image import Image
 from reflectbind.gpu.resources.image_memory import ImageMemory
-from reflectbind.gpu.resources.image_view import SAMPLE_COUNTS, ImageView, blank
+from reflectbind.gpu.resources.image_view import ImageView, blank, sample_count
 from reflectbind.gpu.timeline.image_transfers import Subresources
 from reflectbind.gpu.timeline.render_pass import RenderPass
 from reflectbind.vulkan.loader import vk
@@ -82,7 +82,7 @@ def new_framebuffer(
     shape = whole_number("The height of a target", height, 1), whole_number("The width of a target", width, 1)
     names = () if format is None else format if isinstance(format, list | tuple) else (format,)
     formats = [choose("format", name, FORMATS) for name in names]
-    count = choose("samples", samples, SAMPLE_COUNTS)
+    count = sample_count(context, samples)
     _check_limits(shape[1], shape[0], 1, context.limits)
     colors = [_new_image(context, format, shape, count) for format in formats]
     return _with_depth(context, colors, depth, shape, count, owns=colors)

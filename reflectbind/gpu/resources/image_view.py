@@ -15,7 +15,7 @@ from reflectbind.gpu.timeline.transfers import Transfer
 from reflectbind.vulkan.loader import vk
 from reflectbind.vulkan.objects import Object
 
-SAMPLE_COUNTS = {1 << bit: 1 << bit for bit in range(7)}
+_SAMPLE_COUNTS = {1 << bit: 1 << bit for bit in range(7)}
 
 
 class ImageView(DeviceChild):
@@ -120,8 +120,15 @@ def blank_storage_image(
     if size["layers"] is None and "cube" in kind:
         size = size | {"layers": 6}
     shape = tuple(whole_number(f"The {name} of an image", size[name], 1) for name in names)
-    chosen, count = choose("format", format or "rgba8", IMAGE_FORMATS), choose("samples", samples, SAMPLE_COUNTS)
+    chosen, count = choose("format", format or "rgba8", IMAGE_FORMATS), sample_count(context, samples)
     return blank(ImageMemory(context, "storage image", chosen, shape, kind, mipmaps, count))
+
+
+def sample_count(context: Context, samples: object) -> int:
+    """The option `samples`, checked."""
+    if samples is True:
+        context.warn("samples=True counts as one sample. For multisampling, say samples=4.")
+    return choose("samples", int(samples) if isinstance(samples, np.integer) else samples, _SAMPLE_COUNTS)
 
 
 def _select(what: str, given: object, available: range) -> range:

@@ -52,8 +52,8 @@ class SamplerState(DeviceChild):
     ) -> None:
         super().__init__(context, "sampler")
         limits = context.limits
-        self._options = [str(option) for option in (filter, wrap, compare) if option]
-        self.filters, self.compares = "linear" in (filter, magnify, mip_filter), compare is not None
+        self._options = [str(option) for option in (filter, wrap, compare) if option is not None]
+        self.compares = compare is not None
         anisotropy = whole_number("anisotropy", anisotropy, 1)
         if anisotropy > 1:
             context.device.features.require("anisotropy", "samplerAnisotropy")
@@ -64,7 +64,8 @@ class SamplerState(DeviceChild):
         if border is not None and "border" not in wraps:
             raise BindError("border is the colour outside a texture with wrap='border', so say that too.")
         # Outside a shadow map, everything is lit.
-        self._border = choose("border", border or ("white" if self.compares else "transparent"), _BORDERS)
+        usual_border = "white" if self.compares else "transparent"
+        self._border = choose("border", usual_border if border is None else border, _BORDERS)
         least, most = several("lod takes (lowest, highest or None)", lod, 2)
         least = real_number("The lowest lod", least, 0, _NO_LOD_CLAMP)
         self._info = {
@@ -80,7 +81,7 @@ class SamplerState(DeviceChild):
             "maxLod": _NO_LOD_CLAMP if most is None else real_number("The highest lod", most, least, _NO_LOD_CLAMP),
             "mipLodBias": real_number("lod_bias", lod_bias, -limits.maxSamplerLodBias, limits.maxSamplerLodBias),
         }
-        self._has_border = "border" in wraps
+        self.filters, self._has_border = "linear" in (filter, magnify, mip_filter), "border" in wraps
         self.handle(integers=False)
 
     def __str__(self) -> str:
