@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
-from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from reflectbind.gpu.commands.columns import check_names
 from reflectbind.gpu.commands.commands import Commands
 from reflectbind.gpu.pipelines.pipeline import Pipeline
 from reflectbind.gpu.resources import raw
-from reflectbind.gpu.resources.buffer import Buffer, TypedBuffer
+from reflectbind.gpu.resources.buffer import Buffer
 from reflectbind.gpu.resources.formats import Format
 from reflectbind.gpu.resources.image import Image
 from reflectbind.gpu.resources.image_io import image_from
@@ -25,7 +24,16 @@ from reflectbind.layout.names import Key
 from reflectbind.layout.spellings import respelt
 from reflectbind.layout.values import Array, as_array, as_fields, as_numbers, only_member
 
-Output = Callable[[], None]  # brings one result back
+
+class _Result(NamedTuple):
+    """What an array of the caller's is to hold."""
+
+    name: str
+    array: Array
+    values: Array
+
+
+Output = Callable[[], Iterator[_Result]]  # reads one binding back
 
 
 def run(
@@ -44,11 +52,9 @@ def run(
         check_names(table, given)
         cmd.push({key: value for key, value in given.items() if key not in table.slots})
         slots = {key: table.slots[key] for key in given if key in table.slots}
-        _check_apart([pair for key, slot in slots.items() if slot.writes for pair in _arrays(key, given[key])])
         cmd.bind({key: _resource(pipeline, slot, key, given[key], outputs) for key, slot in slots.items()})
         cmd.dispatch(threads=threads)
-    for output in outputs:
-        output()
+    _bring_back([result for output in outputs for result in output()])
 
 
 def _resource(pipeline: Pipeline, slot: Slot, key: Key, value: Any, outputs: list[Output]) -> object:
@@ -64,7 +70,7 @@ def _resource(pipeline: Pipeline, slot: Slot, key: Key, value: Any, outputs: lis
         values = respelt(members, values)
         buffer = pipeline.buffer(key, values)
         _check_members(name, members, values, strict=not isinstance(value, Mapping))
-        outputs.append(partial(_read_block, name, buffer, values))
+        outputs.append(lambda: _results(name, values, buffer.read()))
         return buffer
     if not hasattr(value, "__array__") and not (slot.writes and isinstance(value, list)):
         return value
@@ -84,7 +90,7 @@ def _resource(pipeline: Pipeline, slot: Slot, key: Key, value: Any, outputs: lis
                 f"The shader writes {name} as {made.format}, which stores {np.dtype(inner_of(made).format.scalar)}. "
                 f"Give an array of that, or declare a float format."
             )
-        outputs.append(lambda: _store(name, target, _as_given(made.read(), target)))
+        outputs.append(lambda: _results(name, target, _as_given(made.read(), target)))
     return made
 
 
@@ -92,22 +98,32 @@ def _is_normalized(format: Format) -> bool:
     return format.sampled == "f" and format.scalar[0] != "f"
 
 
-def _arrays(key: Key, value: object) -> Iterator[tuple[Key, Array]]:
-    if isinstance(value, Mapping):
-        for name, part in value.items():
-            yield from _arrays(f"{key}.{name}", part)
-    elif isinstance(value, np.ndarray):
-        yield key, value
-
-
-def _check_apart(outputs: list[tuple[Key, Array]]) -> None:
-    """Each gets a buffer of its own, so the last to come back would undo the others."""
-    for (key, array), (other_key, other) in combinations(outputs, 2):
-        if np.shares_memory(array, other):
+def _bring_back(results: list[_Result]) -> None:
+    """Of arrays that share memory, one that the shader left alone must not undo what it did to another."""
+    unchanged: set[int] = set()
+    for pair in _sharing(results):
+        same = [id(result) for result in pair if _is_unchanged(result)]
+        if not same:
             raise BindError(
-                f"{key!r} and {other_key!r} share memory, and the shader may write both. "
-                "Declare one readonly, or give both the same buffer."
+                f"The shader changed both {pair[0].name} and {pair[1].name}, which share memory, so no array was "
+                "updated. Give both the same buffer."
             )
+        unchanged.update(same)
+    for result in results:
+        if id(result) not in unchanged:
+            result.array[...] = result.values
+
+
+def _sharing(results: list[_Result]) -> Iterator[tuple[_Result, _Result]]:
+    """The rows of a list of dictionaries have one name, and may be very many, so they are not compared."""
+    for one, other in combinations({result.name: result for result in results}.values(), 2):
+        if np.shares_memory(one.array, other.array):
+            yield one, other
+
+
+def _is_unchanged(result: _Result) -> bool:
+    with np.errstate(all="ignore"):
+        return np.array_equal(result.array.astype(result.values.dtype), result.values, equal_nan=True)
 
 
 def _in_place(name: str, value: object) -> Array:
@@ -135,20 +151,16 @@ def _check_members(name: str, members: Members, values: Mapping[str, Any], stric
                 )
 
 
-def _read_block(name: str, buffer: TypedBuffer, values: Mapping[str, Any]) -> None:
-    _store(name, values, buffer.read())
-
-
-def _store(name: str, target: Any, result: Any) -> None:
+def _results(name: str, target: Any, result: Any) -> Iterator[_Result]:
     if (fields := as_fields(target)) is not None:
         for member, part in fields.items():
-            _store(f"{name}.{member}", part, result[member])
+            yield from _results(f"{name}.{member}", part, result[member])
     elif hasattr(target, "__array__") and not np.isscalar(target):
         array = _in_place(name, target)
-        array[...] = as_numbers(result, array.dtype.str[1:], array.shape, f"The array for {name}")
+        yield _Result(name, array, as_numbers(result, array.dtype.str[1:], array.shape, f"The array for {name}"))
     elif result.dtype.names:  # a list of dictionaries
         for part, row in zip(target, result, strict=True):
-            _store(name, part, row)
+            yield from _results(name, part, row)
     elif not np.array_equal(np.asarray(target).astype(result.dtype), result, equal_nan=True):
         raise BindError(f"The shader changed {name}, which cannot be updated in place. Give it as a numpy array.")
 

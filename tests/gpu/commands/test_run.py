@@ -168,8 +168,10 @@ def test_outputs_that_could_not_come_back(gpu):
     reading.run(2, A=pairs[:, 1], B=pairs[:, 1])
     reading.run(1, A=[0], B=flags)
     assert pairs.tolist() == [[1, 2], [6, 7]] and flags.tolist() == [True, False]
-    with refused("'A' and 'B.b' share memory"):
+    with refused("'A'.a and 'B'.b", "share memory"):
         writing.run(2, A=pairs[:, 0], B={"b": pairs[::-1, 0]})
+    gpu.pipeline(comp(declared.format("") + body)).run(2, B=pairs[:, 0], A=pairs[:, 0])
+    assert pairs.tolist() == [[2, 2], [7, 7]]
     with refused("from 0 to 1", "given 2"):
         reading.run(1, A=[1], B=flags)
     grey = "layout(binding=0, rgba8) uniform image2D o; void main() { imageStore(o, ivec2(0), vec4(0.5)); }"
