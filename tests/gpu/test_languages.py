@@ -180,3 +180,12 @@ def test_loose_uniforms_and_parameter_blocks_as_columns(gpu):
             cmd.draw_each(mesh, material=materials, gain=[1, 2, 3])
         cmd.draw_each(mesh, material=materials, gain=[3, 4])
     assert solid(target.read()) == tuple((3 * 1.0 + 4 * 0.5) * np.append(M @ V, 1) + 2 * 0.25)
+
+
+def test_a_column_that_is_a_parameter_block_and_a_push_member(gpu):
+    code = """struct Look { float4 tint; Texture2D albedo; }; ParameterBlock<Look> look;
+        struct Push { float look; }; [[vk::push_constant]] ConstantBuffer<Push> push;
+        [shader("vertex")] float4 corner() : SV_Position { return look.tint * push.look + look.albedo.Load(0); }"""
+    with gpu.record() as cmd, cmd.render(gpu.target(1, 1, None)), refused("both a resource and a push constant"):
+        cmd.use(gpu.pipeline(slang(code)))
+        cmd.draw_each(3, look=[1, 2])
