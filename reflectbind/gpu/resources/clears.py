@@ -27,7 +27,7 @@ def pass_clears(target: Framebuffer, clear: Any, depth: Any, stencil: Any) -> Cl
     if format and isinstance(depth, bool):
         target.context.warn(f"clear_depth={depth} clears to {depth:d}. Give a depth, or None to keep it.")
     if not (target.formats.colors or clear is None or clear is True or isinstance(clear, list | tuple | np.ndarray)):
-        target.context.warn("A target with no colour takes any clear but None for 'clear it'. Say clear_depth=.")
+        target.context.warn("clear is a colour, and the target has only depth. Give a depth as clear_depth=.")
     if not ((format and format.has_stencil) or stencil is None or isinstance(stencil, Default)):
         raise BindError("clear_stencil was given, but the target has no stencil. Use depth='depth_stencil'.")
     depth, stencil = (

@@ -12,7 +12,7 @@ import numpy as np
 from reflectbind.errors import BindError, plain
 from reflectbind.gpu.resources import open_image_io
 from reflectbind.gpu.resources.open_image_io import EXTRA
-from reflectbind.layout.values import Array, is_bytes
+from reflectbind.layout.values import Array
 
 _SIGNATURES = {b"\x76\x2f\x31\x01": "exr", b"#?": "hdr", b"PF": "pfm", b"II*\0": "tif", b"MM\0*": "tif"}
 _SIGNATURES |= {b"II+\0": "tif", b"MM\0+": "tif"}
@@ -25,7 +25,7 @@ log = logging.getLogger("reflectbind")
 def is_file(source: object) -> bool:
     """A path, a file's bytes, an open file, or one of Pillow's images, whose array might be palette indices or ink."""
     is_open = hasattr(source, "read") and not hasattr(source, "__array__")
-    return isinstance(source, str | os.PathLike) or is_bytes(source) or is_open or hasattr(source, "getexif")
+    return isinstance(source, str | os.PathLike) or _is_data(source) or is_open or hasattr(source, "getexif")
 
 
 def load(source: Any) -> Array:
@@ -38,7 +38,7 @@ def load(source: Any) -> Array:
         if isinstance(source, Image.Image):
             _warn_of_narrowing(source, name, "Give the file itself, not Pillow's image of it.")
             return _from_pillow(source, name)
-        if is_path or is_bytes(source):
+        if is_path or _is_data(source):
             return _decoded(Path(source).read_bytes() if is_path else bytes(source), name)
         data = "" if isinstance(source, io.TextIOBase) else source.read()
         if isinstance(data, str):
@@ -46,6 +46,10 @@ def load(source: Any) -> Array:
         return _decoded(data, name)
     except (OSError, ValueError, SyntaxError, EOFError, Image.DecompressionBombError) as error:
         raise BindError(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def _is_data(source: object) -> bool:
+    return isinstance(source, bytes | bytearray) or (isinstance(source, memoryview) and source.ndim == 1)
 
 
 def _decoded(data: bytes, name: str) -> Array:

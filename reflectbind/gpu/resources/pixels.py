@@ -144,7 +144,7 @@ def _from_file(file: Array, format: Format | None, warn: Warn) -> Array:
     if file.itemsize > stored.itemsize == 1:
         error = abs(np.clip(values, -1, 1) * np.float32(_one(format)) - stored)
         if ((error > _ROUNDING) & (error <= 0.5)).any():  # more than that is clipping
-            warn(f"Format {format.name} keeps only 8 of the file's {8 * file.itemsize} bits. Leave the format out.")
+            warn(f"Format {format.name} keeps only 8 of the file's {8 * file.itemsize} bits. Use a wider one.")
     return stored
 
 

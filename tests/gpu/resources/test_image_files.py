@@ -112,7 +112,7 @@ def test_a_transparent_grey_of_four_bits(gpu):
 def test_files_in_memory(gpu, write):
     data = encoded(Image.new("RGB", (1, 1), "red"))
     with open(write("red.png", data), "rb") as file:
-        for source in (data, bytearray(data), memoryview(data), io.BytesIO(data), file):
+        for source in (data, bytearray(data), memoryview(np.frombuffer(data, "u1")), io.BytesIO(data), file):
             assert gpu.texture(source).read().tolist() == [[[255, 0, 0, 255]]]
     with open(write("red.png", data)) as file, refused("'rb'"):
         gpu.texture(file)
