@@ -1,18 +1,21 @@
-"""Where a block would read an array's bytes otherwise than the array means them."""
+"""Where a block would read bytes otherwise than the array or the block that they come from means them."""
 
 import math
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain, islice, product
 from typing import NamedTuple
 
 import numpy as np
 
-from reflectbind.layout.blocks import Members, runtime_array
+from reflectbind.layout.block_parts import BlockPart, component_offsets, number_at
+from reflectbind.layout.blocks import Members, runtime_array, sized_for
 from reflectbind.layout.origins import Dtype, Origin, fields_of, spelled_dtype
-from reflectbind.shader.model import Member, block_size, brackets, component_strides
+from reflectbind.shader.model import Member, block_size, brackets
 
 _MOST_PLACES = 512  # of one block that are compared
+_LARGEST_MATRIX = 4  # an array with no more rows may be one
 _PACK = "Make it with pipeline.buffer(), which packs values"
 _PADDING = re.compile(r"_*(pad|padding|unused|reserved)_?\d*", re.IGNORECASE)
 
@@ -34,14 +37,26 @@ class _Field(NamedTuple):
     offset: int
 
 
-def misreading(members: Members, origin: Origin, size: int) -> str | None:
-    """How a block would misread `size` bytes of an array, and the fix; or None if the two agree."""
+def misreading(members: Members, held: Origin | BlockPart, size: int) -> str | None:
+    """How a block would misread `size` bytes, and the fix; or None if the two agree."""
+    # Nothing beyond two elements is looked at, so buffers that differ only in length get the same answer.
+    reach = sized_for(members, 2)
+    if isinstance(held, Origin) and held.shape and held.shape[0] > (enough := reach // held.row_size + _LARGEST_MATRIX):
+        held = held._replace(shape=(enough + 1, *held.shape[1:]))
+    return _misreading(members, held, min(size, reach))
+
+
+@lru_cache(256)
+def _misreading(members: Members, held: Origin | BlockPart, size: int) -> str | None:
     places = [place for place in islice(_places(members, 0, ()), _MOST_PLACES) if place.offset < size]
-    numbers = (_number_problem(place, origin, size) for place in places)
-    strides = [_stride_problem(members, origin)]
+    if isinstance(held, BlockPart):
+        problems = (_block_problem(place, held.members, size) for place in places)
+        return next(filter(None, problems), None) or _flat_block_problem(members, held.members, size)
+    numbers = (_number_problem(place, held, size) for place in places)
+    strides = [_stride_problem(members, held, size)]
     # A wrong stride explains why later fields are misplaced, and a wrong number type why the stride is.
-    causes = chain(strides, numbers) if origin.dtype.fields else chain(numbers, strides)
-    return next(filter(None, chain(causes, (_row_problem(place, origin, size) for place in places))), None)
+    causes = chain(strides, numbers) if held.dtype.fields else chain(numbers, strides)
+    return next(filter(None, chain(causes, (_row_problem(place, held, size) for place in places))), None)
 
 
 def _places(members: Members, start: int, inside: tuple[str, ...]) -> Iterator[_Place]:
@@ -51,8 +66,12 @@ def _places(members: Members, start: int, inside: tuple[str, ...]) -> Iterator[_
             offset = start + member.offset + sum(i * step for i, step in zip(index, member.array_strides, strict=True))
             if not member.scalar:
                 yield from _places(member.members, offset, (*inside, member.name))
-            elif len(members) == 1 or not _PADDING.fullmatch(member.name):
+            else:
                 yield _Place(member, offset, inside)
+
+
+def _numbers_of(place: _Place, size: int) -> list[int]:
+    return [at for offset in component_offsets(place.member) if (at := place.offset + offset) < size]
 
 
 def _field_at(origin: Origin, offset: int) -> _Field | None:
@@ -81,11 +100,11 @@ def _names(dtype: Dtype, of_structs: bool) -> Iterator[str]:
 def _number_problem(place: _Place, origin: Origin, size: int) -> str | None:
     member = place.member
     wanted, said = np.dtype(member.scalar), f"{member.type} {member.name}"
-    for index in product(*map(range, member.shape)):
-        at = place.offset + sum(i * step for i, step in zip(index, component_strides(member), strict=True))
-        if at >= size:
-            continue
+    for at in _numbers_of(place, size):
         field = _field_at(origin, at)
+        is_spare = not field or member.name[0] == "_" or any(map(_PADDING.fullmatch, field.path))
+        if is_spare and _PADDING.fullmatch(member.name):  # on its own, `padding` may be a real parameter
+            continue
         if field and not field.path and field.dtype != wanted:
             return f"{said} reads {wanted}. Use .astype(np.{wanted})"
         if not field or field.dtype != wanted or field.offset % wanted.itemsize:
@@ -127,7 +146,7 @@ def _row_problem(place: _Place, origin: Origin, size: int) -> str | None:
     return None
 
 
-def _stride_problem(members: Members, origin: Origin) -> str | None:
+def _stride_problem(members: Members, origin: Origin, size: int) -> str | None:
     """Whether the array's rows are the elements of the block's array."""
     inside_a_row = f"the slice starts {origin.skipped} bytes into a row. Slice whole rows"
     array = runtime_array(members) or (members[0] if len(members) == 1 and members[0].array else None)
@@ -137,20 +156,59 @@ def _stride_problem(members: Members, origin: Origin) -> str | None:
     if origin.is_record and (array.offset or dtype.names == (array.name,)):  # a record of the whole block
         _, last, _ = fields_of(dtype)[0]
         dtype, shape = last.base, last.shape[1:]
-    said = f"the elements of {array.type} {array.name}{brackets(array.array)} are {{}} bytes apart".format
-    innermost = array.array_strides[-1]
-    if not (shape or dtype.fields):  # a flat list of numbers, which the size of a fixed array shows to be padded
-        if array.array[0] is None and _numbers_size(array) < innermost:
-            return f"{said(innermost)}, of which {innermost - _numbers_size(array)} are padding. {_PACK}"
+    outermost, innermost = array.array_strides[0], array.array_strides[-1]
+    if not (shape or dtype.fields):
+        return _padding_problem(array, size)
+    if size <= array.offset + innermost and not origin.skipped:  # one element has no stride
         return None
     sizes = [dtype.itemsize * math.prod(shape[axis:]) for axis in range(len(shape) + 1)]
+    row = sizes[max(len(shape) - 1, 0)]
     for stride in reversed(array.array_strides):
         spans_rows = stride != innermost and stride % max(sizes[0], 1) == 0
-        if not (stride in sizes or spans_rows or math.prod(origin.shape) * dtype.itemsize == stride):
-            return f"{said(stride)}, and the array's rows {sizes[max(len(shape) - 1, 0)]}. {_PACK}"
+        divides_rows = outermost in sizes and row % stride == 0
+        if not (stride in sizes or spans_rows or divides_rows or math.prod(origin.shape) * dtype.itemsize == stride):
+            return f"{_apart(array, stride)}, and the array's rows {row}. {_PACK}"
         if origin.skipped % stride:
-            return f"{said(stride)}, and {inside_a_row}"
+            return f"{_apart(array, stride)}, and {inside_a_row}"
     return None
+
+
+def _block_problem(place: _Place, held: Members, size: int) -> str | None:
+    member, said = place.member, f"{place.member.type} {place.member.name}"
+    for at in _numbers_of(place, size):
+        found, component = number_at(held, at) or (None, 0)
+        if not found and _PADDING.fullmatch(member.name):
+            continue
+        if not found or found.scalar != member.scalar:
+            there = f"{found.type} {found.name}" if found else "padding"
+            return f"{said} reads {np.dtype(member.scalar)} at byte {at}, where there is {there}. {_PACK}"
+        if at != place.offset:
+            continue
+        if found.name != member.name and any(each.member.name == member.name for each in _places(held, 0, ())):
+            return f"{said} lies where there is {found.type} {found.name}. {_PACK}"
+        if component and component + math.prod(member.shape) > math.prod(found.shape):
+            return f"{said} starts inside {found.type} {found.name}, at byte {at}. {_PACK}"
+        if member.matrix_stride and found.matrix_stride and member.by_rows != found.by_rows:
+            return f"{said} and {found.name} differ in row_major, so matrices arrive transposed. {_PACK}"
+    return None
+
+
+def _flat_block_problem(members: Members, held: Members, size: int) -> str | None:
+    array, flat = runtime_array(members), runtime_array(held)
+    is_flat = flat and flat.scalar and flat.array_strides == (int(flat.scalar[1]),)
+    return _padding_problem(array, size) if array and is_flat else None
+
+
+def _padding_problem(array: Member, size: int) -> str | None:
+    """Given a flat list of numbers. The size of a fixed array shows that those are padded."""
+    stride, numbers = array.array_strides[-1], _numbers_size(array)
+    if array.array[0] is None and numbers < min(stride, size - array.offset):
+        return f"{_apart(array, stride)}, of which {stride - numbers} are padding. {_PACK}"
+    return None
+
+
+def _apart(array: Member, stride: int) -> str:
+    return f"the elements of {array.type} {array.name}{brackets(array.array)} are {stride} bytes apart"
 
 
 def _numbers_size(member: Member) -> int:

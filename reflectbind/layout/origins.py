@@ -1,4 +1,4 @@
-"""What a buffer's bytes are known to be: the array that it was made from, or the block that it was laid out as."""
+"""The array that a raw buffer was made from."""
 
 import math
 from collections.abc import Iterator
@@ -6,12 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reflectbind.layout.blocks import Members, length_in
-from reflectbind.shader.model import Member, extent
-
 Dtype = np.dtype[Any]
-
-_LARGEST_DTYPE = 2**30  # bytes; numpy describes up to twice that
 
 
 class Origin(NamedTuple):
@@ -48,13 +43,8 @@ class Origin(NamedTuple):
         return f"{spelled_dtype(self.dtype)}{shape}"
 
 
-def block_origin(members: Members, size: int) -> Origin | None:
-    """A typed buffer as a record. Each element of an array is a flat row, with its padding."""
-    return Origin(_record(members, 0, length_in(members, size)), ()) if size < _LARGEST_DTYPE else None
-
-
 def fields_of(dtype: Dtype) -> list[tuple[str, Dtype, int]]:
-    """The (name, dtype, offset) of each, the last first: HLSL packs a member into the padding of the one before."""
+    """The (name, dtype, offset) of each, from the last in memory to the first."""
     fields = [(name, field[0], field[1]) for name, field in (dtype.fields or {}).items()]
     return sorted(fields, key=lambda field: -field[2])
 
@@ -82,25 +72,3 @@ def _scalars(dtype: Dtype, start: int, size: int) -> Iterator[Dtype]:
             first, end = max(start, at), min(start + size, at + field.itemsize)
             if first < end:
                 yield from _scalars(field.base, first - at, end - first)
-
-
-def _record(members: Members, size: int, length: int) -> Dtype:
-    fields = {member.name: (_field(member, length), member.offset) for member in members}
-    return np.dtype(
-        {
-            "names": list(fields),
-            "formats": [dtype for dtype, _ in fields.values()],
-            "offsets": [offset for _, offset in fields.values()],
-            "itemsize": max([size, *(offset + dtype.itemsize for dtype, offset in fields.values())]),
-        }
-    )
-
-
-def _field(member: Member, length: int) -> Dtype:
-    count = math.prod(length if each is None else each for each in member.array)
-    size = member.array_strides[-1] if member.array else extent(member)
-    shape = (count,) if member.array else ()
-    if not member.scalar:
-        return np.dtype((_record(member.members, size, 0), shape))
-    width = size // int(member.scalar[1])
-    return np.dtype((member.scalar, (*shape, width) if width > 1 else shape))

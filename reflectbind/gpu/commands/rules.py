@@ -13,7 +13,6 @@ from reflectbind.gpu.commands.recorder import Recorder
 from reflectbind.gpu.pipelines.pipeline import Pipeline
 from reflectbind.gpu.pipelines.state import Pipelines
 from reflectbind.gpu.pipelines.version import PipelineVersion
-from reflectbind.gpu.resources import mismatches
 from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.gpu.resources.clears import Clears, pass_clears
 from reflectbind.gpu.resources.framebuffer import Framebuffer
@@ -26,6 +25,7 @@ from reflectbind.gpu.resources.vertex_data import VertexData
 from reflectbind.gpu.timeline.queries import Queries
 from reflectbind.gpu.timeline.render_pass import RenderPass
 from reflectbind.layout.bindings import label
+from reflectbind.layout.block_parts import BlockPart
 from reflectbind.layout.origins import Origin, spelled_dtype
 from reflectbind.signatures import Default
 from reflectbind.vulkan.loader import Handle
@@ -132,8 +132,7 @@ class Rules:
                 f"{call} needs {size} bytes at an offset that is a multiple of 4, "
                 f"but was given {arguments.size} at offset {arguments.offset}."
             )
-        origin = mismatches.origin_of(arguments)
-        if origin and (others := _other_than_counts(origin, size)):
+        if (held := arguments.held) and (others := _other_than_counts(held, size)):
             self._context.warn(f"{call} reads uint32, but was given a buffer that holds {others}. Use .astype().")
 
     def thread_counts(self, x: object, y: object, z: object, threads: object) -> list[int]:
@@ -203,8 +202,8 @@ class Rules:
 
 
 @lru_cache(64)  # it is asked for every indirect call
-def _other_than_counts(origin: Origin, size: int) -> str:
-    return " and ".join(sorted(spelled_dtype(each) for each in origin.scalars(0, size) if each not in ("u4", "i4")))
+def _other_than_counts(held: Origin | BlockPart, size: int) -> str:
+    return " and ".join(sorted(spelled_dtype(each) for each in held.scalars(0, size) if each not in ("u4", "i4")))
 
 
 def _check_base_vertex(geometry: Geometry, first: int, count: int, base: int) -> None:

@@ -1,6 +1,6 @@
 """`copy`, `fill` and `mipmaps`: their checks, and the Transfer that each makes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from reflectbind.gpu.resources.resource import Resource
 from reflectbind.gpu.resources.screen import Screen
 from reflectbind.gpu.timeline.image_transfers import ImageTransfer
 from reflectbind.gpu.timeline.transfers import BufferCopy, BufferFill, Transfer
-from reflectbind.layout.blocks import Members, round_up
+from reflectbind.layout.blocks import round_up
 from reflectbind.layout.values import as_numbers
 from reflectbind.vulkan.loader import vk
 
@@ -185,11 +185,8 @@ def _check_conversion(source: ImageView, target: ImageView) -> None:
 
 def _word(buffer: BufferRange, value: Any) -> int:
     """The 32 bits that make each number in a buffer `value`."""
-    number, origin = as_numbers(value, "f8", (), "fill"), mismatches.origin_of(buffer)
-    if buffer.plan is not None:
-        dtypes = set(_scalars(buffer.plan.members))
-    else:
-        dtypes = origin.scalars(0, buffer.size) if origin else set()
+    number, held = as_numbers(value, "f8", (), "fill"), buffer.held
+    dtypes = held.scalars(0, buffer.size) if held else set()
     if not dtypes:  # bytes, which shaders read as 32-bit numbers
         dtypes = {np.dtype("f4" if number.dtype.kind == "f" else "i4" if number < 0 else "u4")}
     words: set[int | None] = set()
@@ -201,13 +198,8 @@ def _word(buffer: BufferRange, value: Any) -> int:
             words.add(None if number else 0)
     word = words.pop()
     if words or word is None:
-        held = " and ".join(sorted(map(str, dtypes)))
+        types = " and ".join(sorted(map(str, dtypes)))
         raise BindError(
-            f"fill repeats 32 bits, and none make {value!r} in a buffer of {held}. Fill it with 0, or write it."
+            f"fill repeats 32 bits, and none make {value!r} in a buffer of {types}. Fill it with 0, or write it."
         )
     return word
-
-
-def _scalars(members: Members) -> Iterator[np.dtype[Any]]:
-    for member in members:
-        yield from [np.dtype(member.scalar)] if member.scalar else _scalars(member.members)

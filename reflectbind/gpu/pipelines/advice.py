@@ -11,7 +11,9 @@ from reflectbind.gpu.resources.context import Context
 from reflectbind.gpu.resources.formats import Format
 from reflectbind.gpu.resources.framebuffer import Formats
 from reflectbind.layout.bindings import Binding, label, views_of
+from reflectbind.layout.block_parts import BlockPart
 from reflectbind.layout.misreading import misreading
+from reflectbind.layout.origins import Origin
 from reflectbind.layout.program import LinkedProgram
 from reflectbind.shader.spirv import BuiltIn
 from reflectbind.vulkan.loader import vk
@@ -65,12 +67,18 @@ def on_raw_buffer(binding: Binding, buffer: BufferRange, warn: Warn) -> None:
 
 def on_texel_buffer(binding: Binding, buffer: BufferRange, format: Format, warn: Warn) -> None:
     """When a raw buffer is first bound as texels."""
-    origin = buffer.origin
-    width = origin.shape[-1] if origin and origin.shape[1:] else 1
-    if origin and origin.dtype != format.scalar:
+    held = buffer.origin
+    if held and held.scalars(0, buffer.size) != {np.dtype(format.scalar)}:
         _on_misreading(warn, binding, buffer, f"format {format.name} reads {np.dtype(format.scalar)}. Use .astype()")
-    elif origin and format.channels > 1 and (width not in (1, format.channels) or origin.skipped % format.size):
+    elif held and not _has_rows_of(held, format):
         _on_misreading(warn, binding, buffer, f"format {format.name} reads whole rows of {format.channels}. Pad them")
+
+
+def _has_rows_of(held: Origin | BlockPart, format: Format) -> bool:
+    if isinstance(held, BlockPart):
+        return held.is_tightly_packed(format.scalar, format.size)
+    width = held.shape[-1] if held.shape[1:] else 1
+    return format.channels == 1 or (width in (1, format.channels) and not held.skipped % format.size)
 
 
 def _on_misreading(warn: Warn, binding: Binding, buffer: BufferRange, problem: str) -> None:

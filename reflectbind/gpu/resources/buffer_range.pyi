@@ -7,6 +7,7 @@ from reflectbind.descriptors.slots import Bindable
 from reflectbind.gpu.resources.context import DeviceChild
 from reflectbind.gpu.resources.storage import Storage
 from reflectbind.gpu.timeline.hazards import Usage
+from reflectbind.layout.block_parts import BlockPart
 from reflectbind.layout.origins import Origin
 from reflectbind.layout.plan import Plan
 from reflectbind.layout.values import Array
@@ -30,7 +31,8 @@ class BufferRange(DeviceChild):
     dtype: np.dtype[Any] | None
     shape: tuple[int, ...] | None
     row: np.dtype[Any] | None
-    origin: Origin | None
+    origin: Origin | BlockPart | None
+    held: Origin | BlockPart | None
     history: EarlierLayouts | None
     def __init__(self, storage: Storage, start: int, size: int, parent: BufferRange | None = None) -> None: ...
     def read(self) -> Array: ...

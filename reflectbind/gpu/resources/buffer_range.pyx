@@ -13,6 +13,7 @@ from reflectbind.vulkan.objects cimport Owner
 from weakref import WeakSet
 
 from reflectbind.errors import plural
+from reflectbind.layout.block_parts import BlockPart
 
 numpy.import_array()
 
@@ -52,7 +53,7 @@ cdef class BufferSet:
 @cython.final
 cdef class BufferRange(DeviceChild):
     """A typed one has a `plan`. A raw one may know the `dtype` and `shape` of its array, or the dtype of a `row`;
-    it and all slices know their `origin`.
+    its `origin` is that array, or for a slice what it covers of an array or a block.
 
     Those of one `kind` pass the same checks, if their offsets are aligned. `history` is set by a reload that has
     changed its layout, and takes the writes that no longer fit.
@@ -89,6 +90,11 @@ cdef class BufferRange(DeviceChild):
     def offset(self):
         """In its VkBuffer."""
         return self.storage.offset + self.start
+
+    @property
+    def held(self):
+        """What is known of its bytes, whether it is typed or raw."""
+        return self.origin if self.plan is None else BlockPart(self.plan)
 
     def read(self):
         """Its bytes."""
@@ -127,13 +133,15 @@ cdef class BufferRange(DeviceChild):
     def move(self, Storage storage not None, uint64_t start, uint64_t size, Plan plan=None):
         """Take other memory, and perhaps another layout. Slices follow, as far as they fit."""
         cdef BufferRange view
-        self.storage, self.start, self.size, self.kind, self.origin = storage, start, size, None, None
+        self.storage, self.start, self.size, self.kind = storage, start, size, None
         if plan is not None:
             self.plan = plan
         self.changed()
         for view in list(self.slices or ()):
             if not view.closed:
                 offset, length = min(view.place_in_parent[0], size), view.place_in_parent[1]
+                if view.origin is not None:
+                    view.origin = self.held.sliced(offset, view.size)
                 view.move(storage, start + offset, min(size - offset, size if length is None else length))
 
     def changed(self):

@@ -54,7 +54,7 @@ def slice_of(buffer: BufferRange, offset: object, size: object, keep_rows: bool)
     view, row = BufferRange(buffer.storage, buffer.start + start, length, buffer), buffer.row
     if keep_rows and row is not None and not start % row.itemsize and not length % row.itemsize:
         view.row = row
-    if keep_rows and (origin := mismatches.origin_of(buffer)):
+    if keep_rows and (origin := buffer.held):
         view.origin = origin.sliced(start, length)
     return _classified(view)
 

@@ -9,6 +9,7 @@ from reflectbind.errors import BindError, Warn
 from reflectbind.gpu.resources.attribute import Attribute
 from reflectbind.gpu.resources.buffer_range import BufferRange
 from reflectbind.gpu.resources.formats import VERTEX_FORMATS
+from reflectbind.layout.block_parts import BlockPart
 from reflectbind.layout.blocks import Members, length_in
 from reflectbind.layout.origins import Dtype, Origin
 from reflectbind.shader.members import column_count
@@ -33,26 +34,40 @@ def rows_for(variable: Variable, buffer: BufferRange) -> Rows:
 
 def advise(variable: Variable, buffer: BufferRange, attribute: Attribute | None, warn: Warn) -> None:
     """Warn where an input reads a buffer otherwise than its array or its block means."""
-    said, origin = f"Vertex input {variable.name} ({variable.type})", buffer.origin
-    if buffer.plan is not None and not attribute:
-        named, others = _candidates(variable, buffer.plan.members)
-        if not named and len(others) > 1:
-            warn(f"{said} reads {others[0][0].name!r}, one of several arrays of <{buffer}>. Give both one name.")
-    elif origin and attribute:
-        scalar = VERTEX_FORMATS[attribute.format].scalar if attribute.format else origin.dtype
-        if any(each.itemsize == 8 or not each.isnative for each in origin.scalars(attribute.offset, 1) - {scalar}):
-            warn(f"{said} reads {origin} as format {attribute.format}. Use .astype(), or give bytes if they are right.")
-    elif origin and (problem := _problem(variable, origin, buffer.row)):
+    said, held = f"Vertex input {variable.name} ({variable.type})", buffer.held
+    if held and attribute:
+        scalar = VERTEX_FORMATS[attribute.format].scalar if attribute.format else None
+        if scalar and any(_is_never_packed(each) and each != scalar for each in held.scalars(attribute.offset, 1)):
+            warn(f"{said} reads a buffer of {held} as {attribute.format}. Convert it, or give bytes if they are right.")
+    elif buffer.plan is not None:
+        arrays = _arrays(buffer.plan.members)
+        if len(arrays) > 1 and not _named(variable, arrays):
+            warn(f"{said} reads {arrays[0].name!r}, one of several arrays of <{buffer}>. Give both one name.")
+    elif isinstance(held, BlockPart):
+        if not held.is_tightly_packed(variable.scalar, _size(variable)):
+            warn(
+                f"{said} reads a slice of {held} as tightly packed {np.dtype(variable.scalar)}, which it is not. "
+                "Give the whole buffer and draw with first=, or say how to read it with rb.Attribute."
+            )
+    elif held and (problem := _problem(variable, held, buffer.row)):
         warn(
-            f"{said} was given a raw buffer of {origin}, which {problem}. Give the mesh the array itself, "
+            f"{said} was given a raw buffer of {held}, which {problem}. Give the mesh the array itself, "
             "say how to read it with rb.Attribute, or use its .raw if the bytes are right."
         )
 
 
+def _is_never_packed(dtype: Dtype) -> bool:
+    """Small numbers may be packed into 32-bit ones on purpose, but hardly into these."""
+    return not dtype.isnative or (dtype.kind in "fiu" and dtype.itemsize == 8)
+
+
+def _size(variable: Variable) -> int:
+    return int(variable.scalar[1]) * math.prod(variable.shape + variable.array)
+
+
 def _problem(variable: Variable, origin: Origin, row: Dtype | None) -> str | None:
     if row is None:
-        scalar = np.dtype(variable.scalar)
-        size = scalar.itemsize * math.prod(variable.shape + variable.array)
+        scalar, size = np.dtype(variable.scalar), _size(variable)
         if origin.scalars(0, size) == {scalar} and origin.row_size in (scalar.itemsize, size) and not origin.skipped:
             return None
         cause = "is cut inside a row" if origin.skipped else "has no rows that are known to fit"
@@ -65,17 +80,21 @@ def _problem(variable: Variable, origin: Origin, row: Dtype | None) -> str | Non
     return None if variable.array else "is a grid, so only the start of each of its lines is read"
 
 
-def _candidates(variable: Variable, members: Members) -> tuple[list[tuple[Member, Member]], ...]:
-    """Each (array, its member) with the input's name; and each plain array, a runtime one first."""
-    arrays = sorted((member for member in members if member.array), key=lambda array: array.array[0] is not None)
-    pairs = [(array, member) for array in arrays for member in array.members or (array,) if member.scalar]
-    return [pair for pair in pairs if pair[1].name == variable.name], [pair for pair in pairs if pair[0].scalar]
+def _arrays(members: Members) -> list[Member]:
+    """A runtime one comes first."""
+    return sorted((member for member in members if member.array), key=lambda array: array.array[0] is not None)
+
+
+def _named(variable: Variable, arrays: list[Member]) -> tuple[Member, Member] | None:
+    """The array with the input's name, twice; or an array of structs, and their member with it."""
+    pairs = ((array, member) for array in arrays for member in array.members or (array,))
+    return next((pair for pair in pairs if pair[1].scalar and pair[1].name == variable.name), None)
 
 
 def _typed_rows(variable: Variable, buffer: BufferRange, members: Members) -> Rows:
-    named, others = _candidates(variable, members)
-    array, member = next(iter(named or others), (None, None))
-    if not array or not member or (member.matrix_stride and member.by_rows != variable.transposed):
+    arrays = _arrays(members)
+    array, member = _named(variable, arrays) or (arrays[0] if arrays else None,) * 2
+    if not (array and member and member.scalar) or (member.matrix_stride and member.by_rows != variable.transposed):
         raise BindError(f"<{buffer}> has no array of {variable.type}, or of structs with a {variable.name!r}.")
     dtype, components, column_stride = np.dtype(member.scalar), math.prod(member.shape), member.matrix_stride
     if lengths := member.array[1:] if member is array else member.array:  # each row is an array itself

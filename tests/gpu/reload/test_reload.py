@@ -199,3 +199,17 @@ def test_a_script_that_makes_and_writes_buffers_every_frame(gpu, write, block, c
             dispatch(gpu, pipeline, push={"pushed": squatter}, U=buffer, Gone=pipeline.buffer("Gone", g=1), B=seen)
             assert seen.read() == [value]
     assert capsys.readouterr().err == ""
+
+
+def test_a_slice_knows_the_new_layout(gpu, write):
+    def shader(members):
+        return write("a.comp", glsl(f"layout(binding=0) buffer B {{ {members} }}; void main() {{ v[0] = 5; }}"))
+
+    pipeline = gpu.pipeline(shader("int before[2]; float v[2];"), watch=True)
+    buffer = pipeline.buffer("B")
+    second = buffer.slice(0, 8).slice(4)
+    shader("float v[2]; int after[2];")
+    dispatch(gpu, pipeline, B=buffer)
+    with gpu.record() as cmd:
+        cmd.fill(second, 1)
+    assert buffer.read()["v"].tolist() == [5, 1]

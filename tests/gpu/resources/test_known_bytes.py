@@ -61,7 +61,7 @@ def test_a_slice_of_a_typed_buffer_knows_its_members(gpu, caplog):
         buffer.slice(16).write(np.ones(2))
     with told(caplog, "given float32"):
         buffer.slice(0, 8).write(np.ones(2, "f4"))
-    with told(caplog, "rows of 3"):
+    with told(caplog, "16 bytes apart"):
         buffer.slice(16).write(XYZ)
     with told(caplog, "reads float32"):
         dispatch(gpu, block(gpu, "float v[];"), B=block(gpu, "int v[];").buffer("B", v=range(80)).slice(256))
@@ -71,6 +71,37 @@ def test_a_slice_of_a_typed_buffer_knows_its_members(gpu, caplog):
     assert not caplog.messages
 
 
+def test_a_slice_of_a_typed_buffer_knows_matrices_and_padding(gpu, caplog):
+    def matrices(rules):
+        return block(gpu, "mat4 view; mat4 m[];", rules).buffer("B", m=np.zeros((9, 4, 4)))
+
+    matrix = np.arange(16, dtype="f4").reshape(4, 4)
+    by_rows, by_columns = matrices("std430, row_major"), matrices("std430")
+    by_rows.slice(128).write(matrix)
+    by_columns.slice(128).write(matrix.T.ravel())
+    assert by_rows.read()["m"][1].tolist() == by_columns.read()["m"][1].tolist() == matrix.tolist()
+    for members in ("mat4 one;", "vec4 v[];", "float v[];"):
+        dispatch(gpu, block(gpu, members), B=by_columns.slice(256))
+    vectors = block(gpu, "vec3 v[];").buffer("B", v=XYZ)
+    vectors.slice(16).write(XYZ[0]), vectors.slice(20).write(np.float32([7]))
+    assert vectors.read()["v"][1].tolist() == [1, 7, 3]
+    pairs = np.zeros(2, [("p", "3f4"), ("n", "u4"), ("s", "2f4"), ("gap", "2f4")])
+    block(gpu, "Body v[];").buffer("B", v={"kind": [0] * 3}).slice(32).write(pairs)
+    assert not caplog.messages
+    with told(caplog, "transposed"):
+        by_columns.slice(0, 64).write(matrix)
+    with told(caplog, "transposed"):
+        dispatch(gpu, block(gpu, "mat4 m[];"), B=by_rows.slice(256))
+    with told(caplog, "4 are padding"):
+        vectors.slice(16).write(XYZ[:2].ravel())
+    with told(caplog, "where there is padding"):
+        dispatch(gpu, block(gpu, "float v[];"), B=block(gpu, "float v[];", "std140").buffer("B", v=[1, 2]).slice(0))
+    with told(caplog, "starts inside vec4 v"):
+        source = "layout(binding=0, scalar) buffer B { vec3 v[]; }; void main() {}"
+        fours = block(gpu, "vec4 v[];").buffer("B", v=matrix)
+        dispatch(gpu, gpu.pipeline(comp(source, "scalar_block_layout")), B=fours.slice(0))
+
+
 def test_writes_keep_to_rows(gpu, caplog):
     buffer = gpu.buffer(XYZ)
     buffer.write(XYZ[:1, :2], 4)
@@ -78,9 +109,9 @@ def test_writes_keep_to_rows(gpu, caplog):
     buffer.slice(4).write(XYZ[:2], 8)
     buffer.write(memoryview(bytes(5)))
     assert not caplog.messages
-    with told(caplog, "rows of 3 at offset 4"):
-        buffer.write(XYZ[:2], 4)
-    with told(caplog, "rows of 4"):
+    with told(caplog, "rows differ"):
+        buffer.write(XYZ[:2], 4), buffer.write(XYZ[:2], 16)
+    with told(caplog, "shape (n, 4)", "rows differ"):
         buffer.write(np.ones((1, 4), "f4"))
 
 
@@ -118,6 +149,9 @@ def test_copies_compare_both_sides(gpu, caplog):
         (floats(4, 4), typed()),
         (typed(), floats(4, 4)),
         (typed(), typed(shape=(6, 3))),
+        (typed("vec4 v[4];", (4, 4)), typed("vec4 v[8];", (8, 4))),
+        (typed("uint n; vec3 v[];").slice(0, 32), typed("uint n; vec3 v[];", (6, 3)).slice(0, 32)),
+        (typed(), gpu.buffer(np.zeros(64, "u1"))),
         (floats(16), floats(4, 4)),
         (floats(2, 16), floats(2, 4, 4)),
         (floats(4, 3).raw, typed()),
@@ -131,12 +165,14 @@ def test_copies_compare_both_sides(gpu, caplog):
         (floats(4, 3), typed(), "16 bytes apart"),
         (typed(), floats(6, 3), "16 bytes apart"),
         (gpu.buffer(np.zeros(4)), typed("float v[];", 8), "reads float32"),
-        (typed("int v[];", 8), typed("float v[];", 8), "has no int v[]"),
-        (typed("mat2 v;", (2, 2)), typed("mat2 v;", (2, 2), "std430, row_major"), "has no mat2 v"),
+        (typed("int v[];", 8), typed("float v[];", 8), "where there is int v"),
+        (typed("mat2 v;", (2, 2)), typed("mat2 v;", (2, 2), "std430, row_major"), "transposed"),
+        (typed("float v[];", 12), typed(), "4 are padding"),
+        (floats(1, 2, 2), typed("mat2 v[];", (2, 2, 2)).slice(16), "transposed"),
         (floats(4, 3), floats(4, 4), "rows differ"),
         (floats(2, 4), floats(4, 4).slice(4), "rows differ"),
         (floats(3, 2, 2), image, "shape (2, 3, 2)"),
-        (image, typed("int v[];", 12), "float32"),
+        (image, typed("int v[];", 12), "reads int32"),
     ]:
         with told(caplog, "converts nothing", words):
             copy(gpu, source, destination)
@@ -167,6 +203,8 @@ def test_a_vertex_input_picks_its_array_of_a_block_by_name(gpu, caplog):
     assert not caplog.messages
     with told(caplog, "reads 'y'", "several arrays"):
         vertex_input(gpu, "vec4", block(gpu, "vec4 x[1]; vec4 y[];").buffer("B", y=[(1, 2, 3, 4)]))
+    with refused("has no array of vec4"):
+        vertex_input(gpu, "vec4", block(gpu, "vec4 planes[2]; Body b[];").buffer("B", b={"kind": [0]}))
     with refused("padded to 16 bytes"):
         vertex_input(gpu, "vec4", block(gpu, "float v[][3];", "std140").buffer("B", v=XYZ))
 
@@ -175,11 +213,12 @@ def test_vertex_inputs_from_arrays_that_mean_something_else(gpu, caplog):
     assert vertex_input(gpu, "vec3", gpu.buffer(XYZ).slice(4).slice(8), "vec4(a, 0)") == [10, 11, 12, 0]
     assert vertex_input(gpu, "vec4", gpu.buffer(XYZ[:, None])) == [10, 11, 12, 1]
     vertex_input(gpu, "vec4", rb.Attribute(XYZ, "rgba8", offset=8))
+    assert vertex_input(gpu, "vec4", rb.Attribute(np.complex64([1 + 2j]), "rg32f")) == [1, 2, 0, 1]
     assert not caplog.messages
     with told(caplog, "is a grid"):
         vertex_input(gpu, "vec4", gpu.buffer(XYZ.reshape(2, 2, 3)))
     for dtype in ("f8", ">f4"):
-        with told(caplog, "as format rgb32f"):
+        with told(caplog, "as rgb32f"):
             vertex_input(gpu, "vec4", rb.Attribute(XYZ.astype(dtype), "rgb32f"))
 
 

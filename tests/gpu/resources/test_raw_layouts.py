@@ -33,6 +33,7 @@ MISFITS = [
     ("vec3 v[];", "scalar", np.zeros((4, 4), "f4"), "12 bytes apart, and the array's rows 16"),
     ("vec3 v[];", "std430", np.zeros(12, "f4"), "4 are padding"),
     ("float v[];", "std140", np.zeros(8, "f4"), "12 are padding"),
+    ("float v[];", "std140", np.zeros(4, "f4"), "12 are padding"),
     ("vec2 v[4];", "std430", np.zeros((4, 3), "f4"), "8 bytes apart"),
     ("uint count; float v[];", "std430", np.zeros(8, "f4"), "uint count reads uint32"),
     ("mat4 m;", "std140", np.eye(4, dtype="f4"), "transposed"),
@@ -45,6 +46,7 @@ MISFITS = [
     ("vec3 a; vec3 b;", "std140", structs(("x", "3f4"), ("y", "3f4"), ("z", "2f4"), count=1), "inside the array's"),
     ("vec3 v[3]; float after;", "std430", np.zeros((5, 3), "f4"), "inside the array's rows of 3"),
     ("vec3 a[2]; vec3 b[2];", "std430", np.zeros((6, 3), "f4"), "inside the array's rows of 3"),
+    ("float gain; int padding;", "std140", np.zeros(2, "f4"), "int padding reads int32"),
     ("vec3 v[][4];", "std430", np.zeros((4, 4, 3), "f4"), "16 bytes apart"),
     ("float v[][3];", "std430", np.zeros((3, 4), "f4"), "12 bytes apart, and the array's rows 16"),
     ("mat3 m; vec4 after;", "std430, row_major", np.zeros((2, 3, 3), "f4"), "inside the array's rows of 3"),
@@ -67,6 +69,9 @@ FITS = [
     ("vec3 v[3]; float after;", "std430", np.zeros((4, 4), "f4")),
     ("float v[][3];", "std430", np.zeros((4, 3), "f4")),
     ("vec2 v[][2];", "std430", np.zeros((4, 2), "f4")),
+    ("float gain; int _pad;", "std140", np.zeros(2, "f4")),
+    ("float v[][4][4];", "std430", np.zeros((2, 16), "f4")),
+    ("float v[2][3][3];", "std430", np.zeros((2, 9), "f4")),
     ("mat2 m[];", "std430", np.zeros((2, 4), "f4")),
     ("Body a; Body b;", "scalar", structs(("a", list(FIELDS)), ("b", list(FIELDS)), count=1)),
     ("vec3 a; uint _pad0;", "std430", structs(("a", "3f4"), itemsize=16, count=1)),
@@ -137,7 +142,7 @@ def test_writes(gpu, caplog):
     buffer.write(np.ones(4, "u1"))
     buffer.write(np.ones(1, "f4"), 3)
     buffer.write(np.ones((4, 3), "f4"))
-    expected = "given float64", "given uint8", "inside an element", "rows of 3"
+    expected = "given float64", "given uint8", "inside an element", "given float32, shape (n, 3)"
     assert [words in message for words, message in zip(expected, caplog.messages, strict=True)] == [True] * 4
 
 
