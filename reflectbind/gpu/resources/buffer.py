@@ -65,9 +65,7 @@ class Buffer(BaseBuffer):
 
     def read(self) -> Array:
         """A copy, with the dtype and shape it was made from, or else as bytes. Waits for the GPU."""
-        inner = self._inner
-        data = inner.read()
-        return data if inner.dtype is None or inner.shape is None else data.view(inner.dtype).reshape(inner.shape)
+        return self._inner.read()
 
 
 class TypedBuffer(BaseBuffer, MemberWrites):

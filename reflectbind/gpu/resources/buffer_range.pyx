@@ -97,9 +97,11 @@ cdef class BufferRange(DeviceChild):
         return self.origin if self.plan is None else BlockPart(self.plan)
 
     def read(self):
-        """Its bytes."""
+        """A copy, as the array that it was made from, or else as bytes."""
         self.check_open()
-        return self.storage.read(self.start, self.size)
+        if self.shape is None:
+            return self.storage.read(self.start, self.size)
+        return self.storage.read(self.start, self.shape, self.dtype)
 
     def refill(self, data):
         """Replace all of it, if `data` is laid out just as the array that it was made from. That needs no checks."""

@@ -177,19 +177,20 @@ cdef class Storage:
         else:
             memory.context.timeline.transfer(BufferFill(self.place(0), self.size + 3 & ~3ULL, 0), True)
 
-    def read(self, uint64_t offset, uint64_t size):
-        """A copy of some bytes, once everything recorded so far has run."""
+    def read(self, uint64_t offset, shape, dtype=np.uint8):
+        """A copy of some bytes as an array, once everything recorded so far has run."""
         cdef BufferMemory memory = self.memory
         cdef Timeline timeline = memory.context.timeline
         timeline.status.check()
+        result = np.empty(shape, dtype)
+        cdef uint64_t size = numpy.PyArray_NBYTES(result)
         if offset + size > self.size:
             raise ValueError("the bytes are not all there")
-        result = np.empty(size, np.uint8)
         if size and memory.cached:
             timeline.finish(self.usage)
             memcpy(numpy.PyArray_BYTES(result), memory.mapped + self.offset + offset, size)
         elif size:
-            timeline.read_back(result, partial(BufferCopy, self.place(offset), size=size))
+            timeline.read_back(result.reshape(-1).view(np.uint8), partial(BufferCopy, self.place(offset), size=size))
         return result
 
     def place(self, uint64_t offset):

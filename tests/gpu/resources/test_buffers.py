@@ -11,7 +11,18 @@ POINTERS = """layout(buffer_reference, std430) buffer Node;
 
 
 @pytest.mark.parametrize(
-    "data", [np.arange(6.0).reshape(2, 3).T, np.array([(1, (2, 3))], "u1,2f4"), np.float16(2), np.array([True, False])]
+    "data",
+    [
+        np.arange(6.0).reshape(2, 3).T,
+        np.array([(1, (2, 3))], "u1,2f4"),
+        np.arange(32, dtype="u1").view(np.dtype("u1,f4", align=True)).reshape(2, 2),
+        np.float16(2),
+        np.array([True, False]),
+        np.arange(3, dtype=">i2"),
+        np.arange(3).astype("datetime64[s]"),
+        np.array(["ab", "c"]),
+        np.zeros((0, 3), "f4"),
+    ],
 )
 def test_a_raw_buffer_reads_as_it_was_made(gpu, data):
     back = gpu.buffer(data).read()
